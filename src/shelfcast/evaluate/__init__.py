@@ -1,0 +1,1 @@
+"""Windows, backtests, metrics and comparisons."""

@@ -1,0 +1,54 @@
+"""Writing and reading files so that a kill or a full disk never leaves half of one."""
+
+import json
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from shelfcast.errors import InputError
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A scratch path to write a file or folder to, which takes the place of `path` on success."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    scratch = path.with_name(f".{uuid.uuid4().hex[:12]}{path.suffix}")
+    try:
+        yield scratch
+        if scratch.is_dir():
+            remove(path)
+        scratch.replace(path)
+    finally:
+        remove(scratch)
+
+
+def remove(path: Path) -> None:
+    """Delete a file or folder if it is there."""
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)
+
+
+def write_json(path: Path, content: Any) -> None:
+    with replacing(path) as scratch:
+        scratch.write_text(json.dumps(content, indent=1, default=str) + "\n", encoding="utf-8")
+
+
+def read_json(path: Path) -> Any:
+    return json.loads(path.read_text(encoding="utf-8"))
+
+
+def read_versioned(path: Path, supported: int) -> dict[str, Any]:
+    """A JSON object without its `format` key, refused if a later release wrote it."""
+    content: dict[str, Any] = read_json(path)
+    found = content.pop("format")
+    if found > supported:
+        raise InputError(
+            f"{path} has format {found}, and this release of Shelfcast reads up to {supported}. "
+            "Upgrade Shelfcast."
+        )
+    return content

@@ -1,0 +1,1 @@
+"""From sales files as people have them to a Panel."""

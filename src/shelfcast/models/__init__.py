@@ -1,0 +1,1 @@
+"""The forecasting models and their roster."""

@@ -1,0 +1,1 @@
+"""Neural networks on PyTorch Lightning, trained across items."""

@@ -1,0 +1,1 @@
+"""Models fitted to one item at a time."""

@@ -1,0 +1,1 @@
+"""Regression learners on a shared table of features."""

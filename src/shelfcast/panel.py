@@ -1,0 +1,120 @@
+"""Sales as an items x periods array, with all that is known about them."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from shelfcast.calendar import Calendar
+
+# Item columns that describe today's stock position. Models never see them: they were not known
+# at past origins.
+STOCK_COLUMNS = ("abc_class", "on_hand", "on_order", "min_order", "pack_size")
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """An immutable sales history. NaN is unobserved (before launch, out of stock); 0 is no demand.
+
+    `items` has a row per row of `values`, indexed by item code. The columns `price`, `lead_time`,
+    `category` and `STOCK_COLUMNS` have those meanings; any other is an attribute, numeric or text.
+    `keys` names the columns that a code of several parts was joined from.
+
+    Covariates are items x periods too. `past` ones end with the sales; `known` ones reach beyond
+    them, as far as they are known ahead.
+    """
+
+    values: np.ndarray
+    calendar: Calendar
+    items: pd.DataFrame
+    known: Mapping[str, np.ndarray] = field(default_factory=dict)
+    past: Mapping[str, np.ndarray] = field(default_factory=dict)
+    keys: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "values", _frozen(self.values))
+        for kind in ("known", "past"):
+            arrays = {name: _frozen(array) for name, array in getattr(self, kind).items()}
+            object.__setattr__(self, kind, arrays)
+        if self.values.ndim != 2 or len(self.items) != self.n_items:
+            raise ValueError(f"{len(self.items)} items, but values of shape {self.values.shape}")
+        misfits = [name for name, array in self.past.items() if array.shape != self.values.shape]
+        misfits += [
+            name
+            for name, array in self.known.items()
+            if len(array) != self.n_items or array.shape[1] < self.n_periods
+        ]
+        if misfits:
+            raise ValueError(f"covariates {misfits} do not cover the items and periods")
+
+    @property
+    def n_items(self) -> int:
+        return self.values.shape[0]
+
+    @property
+    def n_periods(self) -> int:
+        return self.values.shape[1]
+
+    @property
+    def codes(self) -> pd.Index:
+        return self.items.index
+
+    @property
+    def dates(self) -> pd.DatetimeIndex:
+        return self.calendar.dates(0, self.n_periods)
+
+    @property
+    def attributes(self) -> pd.DataFrame:
+        """The item columns that a model may learn from."""
+        return self.items.drop(columns=list(STOCK_COLUMNS), errors="ignore")
+
+    @cached_property
+    def age(self) -> np.ndarray:
+        """Periods from each item's first observation to the end; 0 if it has none yet."""
+        return np.logical_or.accumulate(~np.isnan(self.values), axis=1).sum(axis=1)
+
+    def future_dates(self, horizon: int) -> pd.DatetimeIndex:
+        return self.calendar.dates(self.n_periods, self.n_periods + horizon)
+
+    def until(self, origin: int, ahead: int | None = None) -> "Panel":
+        """What was known before period `origin`, with `ahead` more periods of known covariates."""
+        reach = None if ahead is None else origin + ahead
+        return replace(
+            self,
+            values=self.values[:, :origin],
+            known={name: array[:, :reach] for name, array in self.known.items()},
+            past={name: array[:, :origin] for name, array in self.past.items()},
+        )
+
+    def take(self, rows: np.ndarray) -> "Panel":
+        """The items at these positions, or under this mask."""
+        return replace(
+            self,
+            values=self.values[rows],
+            items=self.items.iloc[rows],
+            known={name: array[rows] for name, array in self.known.items()},
+            past={name: array[rows] for name, array in self.past.items()},
+        )
+
+    def with_values(self, values: np.ndarray) -> "Panel":
+        return replace(self, values=values)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of everything in the panel that a model can see."""
+        digest = hashlib.sha256(repr((self.calendar, self.values.shape)).encode())
+        digest.update(self.attributes.to_csv().encode())
+        for name, array in (("", self.values), *self.known.items(), *self.past.items()):
+            digest.update(f"{name}{array.shape}".encode())
+            # NaN has many bit patterns; a hash needs one.
+            digest.update(np.where(np.isnan(array), -np.inf, array).tobytes())
+        return digest.hexdigest()
+
+
+def _frozen(array: np.ndarray) -> np.ndarray:
+    view = np.asarray(array, dtype=np.float64).view()
+    view.flags.writeable = False
+    return view

@@ -1,0 +1,79 @@
+"""Running independent jobs in this process, in worker processes, or on a cluster."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, as_completed
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TypeVar
+
+from shelfcast import progress
+
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+
+_executor: ContextVar[Executor | None] = ContextVar("executor", default=None)
+# Each job runs on one thread, so that results do not depend on how many jobs run at once.
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+@contextmanager
+def using(executor: Executor | None) -> Iterator[None]:
+    """Send the jobs started inside this block to an executor; with None, run them here."""
+    token = _executor.set(executor)
+    try:
+        yield
+    finally:
+        _executor.reset(token)
+
+
+def local_workers(jobs: int) -> Executor | None:
+    """A pool of `jobs` processes (0 for one a core) that outlives a stage; None for one job."""
+    from joblib import cpu_count
+    from joblib.externals.loky import get_reusable_executor
+
+    workers = jobs or cpu_count()
+    if workers == 1:
+        return None
+    executor: Executor = get_reusable_executor(
+        workers,
+        timeout=300,
+        env=_ONE_THREAD,
+        initializer=_start_worker,
+        initargs=(os.getpid(),),
+    )
+    return executor
+
+
+def run(work: Callable[[Job], Result], jobs: Sequence[Job], label: str = "") -> list[Result]:
+    """`work(job)` for each job, in order. A label shows progress."""
+    executor = _executor.get()
+    with progress.counting(label, len(jobs)) as tick:
+        if executor is None:
+            results = []
+            for job in jobs:
+                results.append(work(job))
+                tick()
+            return results
+        futures = [executor.submit(work, job) for job in jobs]
+        try:
+            for future in as_completed(futures):
+                future.result()
+                tick()
+        finally:
+            for future in futures:
+                future.cancel()
+        return [future.result() for future in futures]
+
+
+def _start_worker(parent: int) -> None:
+    """Make a worker end with its parent: after a kill it would otherwise run on for minutes."""
+    import threading
+    import time
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

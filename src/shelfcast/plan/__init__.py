@@ -1,0 +1,1 @@
+"""Stock levels from the distribution of demand."""

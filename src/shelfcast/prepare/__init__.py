@@ -1,0 +1,1 @@
+"""Spike repair, demand types, ABC classes and diagnostics."""

@@ -1,0 +1,1 @@
+"""The checks that stop a bad batch before it trains."""

@@ -1,0 +1,1 @@
+"""MLflow runs, the champion, the promotion gate and monitoring."""

@@ -1,0 +1,1 @@
+"""From a backtest to a recipe, and from a recipe to forecasts."""

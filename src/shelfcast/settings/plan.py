@@ -1,0 +1,7 @@
+"""The stock policy."""
+
+from shelfcast.settings.section import Section
+
+
+class PlanSettings(Section):
+    """The stock policy."""

@@ -1,0 +1,31 @@
+"""The three levels of effort. A preset fills the keys that the user leaves empty."""
+
+from typing import Any
+
+_BASELINES = ("naive", "seasonal_naive", "last_year", "mean", "drift", "moving_average")
+_INTERMITTENT = ("croston", "sba", "tsb", "imapa")
+_FAST = (*_BASELINES, *_INTERMITTENT, "xgboost_tweedie")
+
+PRESETS: dict[str, dict[str, Any]] = {
+    "fast": {
+        "models": _FAST,
+        "policy": {"class_c": "cheap", "costly_items": 30},
+        "backtest": {"windows": 3},
+        "search": {"trials": 0, "models": (), "max_items": 500},
+        "select": {"strategy": "blend"},
+    },
+    "standard": {
+        "models": (*_FAST, "ets", "theta", "arima", "arima+xgboost", "mlp"),
+        "policy": {"class_c": "cheap", "costly_items": 30},
+        "backtest": {"windows": 3},
+        "search": {"trials": 3, "models": ("tsb", "xgboost_tweedie"), "max_items": 200},
+        "select": {"strategy": "blend"},
+    },
+    "thorough": {
+        "models": ("all",),
+        "policy": {"class_c": "cheap", "costly_items": 100},
+        "backtest": {"windows": 4},
+        "search": {"trials": 6, "models": ("all",), "max_items": 300},
+        "select": {"strategy": "auto"},
+    },
+}

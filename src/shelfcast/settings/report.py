@@ -1,0 +1,7 @@
+"""The HTML report."""
+
+from shelfcast.settings.section import Section
+
+
+class ReportSettings(Section):
+    """The HTML report."""

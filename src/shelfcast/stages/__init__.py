@@ -1,0 +1,1 @@
+"""The stage functions: files in, files out."""
