@@ -6,6 +6,7 @@ from typing import Any
 
 from shelfcast.errors import InputError, did_you_mean
 from shelfcast.model import Context, Model
+from shelfcast.models.hyperparameters import annotations_of, checked
 from shelfcast.settings import Settings
 
 _ROSTER = {
@@ -19,7 +20,20 @@ _ROSTER = {
     "sba": "intermittent:Sba",
     "tsb": "intermittent:Tsb",
     "imapa": "intermittent:Imapa",
+    "linear": "tabular.linear:Linear",
+    "elastic_net": "tabular.linear:ElasticNet",
+    "poisson_net": "tabular.linear:PoissonNet",
+    "svr": "tabular.nonlinear:Svr",
+    "forest": "tabular.nonlinear:Forest",
+    "xgboost": "tabular.boosting:Xgboost",
     "xgboost_tweedie": "tabular.boosting:XgboostTweedie",
+    "mars": "tabular.nonlinear:Mars",
+    "cubist": "tabular.nonlinear:Cubist",
+    "mlp": "neural.mlp:Mlp",
+    "cnn": "neural.cnn:Cnn",
+    "lstm": "neural.lstm:Lstm",
+    "nnar": "neural.nnar:Nnar",
+    "deepar": "neural.deepar:DeepAr",
 }
 
 
@@ -43,4 +57,5 @@ def build(name: str, params: Mapping[str, Any], context: Context, settings: Sett
     """The named model. `params` go on top of the settings' own `hyperparameters` for it."""
     module, _, attribute = _ROSTER[name].partition(":")
     kind: type[Model] = getattr(import_module(f"shelfcast.models.{module}"), attribute)
-    return kind(context=context, **{**settings.hyperparameters.get(name, {}), **params})
+    given = {**settings.hyperparameters.get(name, {}), **params}
+    return kind(context=context, **checked(name, given, annotations_of(kind)))
