@@ -114,7 +114,7 @@ class Model(ABC):
         """Learn from a panel in which every item has at least one observation."""
 
     def load(self, folder: Path, panel: Panel) -> Fitted:
-        """Restore a saved fit on `panel`. A model that saves nothing fits again: fits are seeded."""
+        """Restore a saved fit on `panel`. A model that saves nothing repeats its seeded fit."""
         return self.fit(panel)
 
     def eligible(self, panel: Panel) -> np.ndarray:

@@ -22,7 +22,7 @@ Levels = Annotated[
 
 
 class Settings(Section):
-    """Every setting, at its default. A key that is null and has no other meaning follows the preset."""
+    """Every setting. A key that is null, and has no other meaning, follows the preset."""
 
     workspace: Path = Path("workspace")
     """The folder that holds all state."""

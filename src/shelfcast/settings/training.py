@@ -60,8 +60,6 @@ class BacktestSettings(Section):
 
     windows: int | None = Field(None, ge=1)
     """Windows, the audit included. Short histories get fewer."""
-    gap: int = Field(0, ge=0)
-    """Periods of reaction time between a tuning window's history and the periods it scores."""
 
 
 class SearchSettings(Section):
@@ -73,6 +71,8 @@ class SearchSettings(Section):
     """The models to tune, or `all`."""
     sampler: Literal["lhs", "tpe", "grid"] = "lhs"
     validation: Literal["expanding", "kfold", "auto"] = "expanding"
+    gap: int = Field(0, ge=0)
+    """expanding: periods of reaction time between a window's history and the periods it scores."""
     folds: int = Field(10, ge=2)
     scope: Literal["global", "segment", "item"] = "global"
     max_items: int | None = Field(None, ge=1)
