@@ -1,0 +1,1 @@
+"""Time-series features, computed for many items at once."""
