@@ -1,0 +1,11 @@
+"""The inputs of every model that learns across items.
+
+A row of a design is one item, one origin and one step ahead. Its inputs come from tables of
+running statistics, in which column `o` has seen only the periods before `o`.
+"""
+
+from shelfcast.models.features.builder import Examples, Features
+from shelfcast.models.features.design import Design, Rows
+from shelfcast.models.features.history import History
+
+__all__ = ["Design", "Examples", "Features", "History", "Rows"]

@@ -1,0 +1,98 @@
+"""XGBoost as a regressor, on whichever device the settings ask for."""
+
+import ctypes
+import json
+import logging
+import sys
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from shelfcast.models.features.loglinear import LogLinear
+
+log = logging.getLogger(__name__)
+
+_FIXED = {"tree_method": "hist", "max_bin": 64, "nthread": 1, "verbosity": 0}
+
+
+@dataclass
+class Booster:
+    """Boosted trees. With a log link they start from a log-linear fit, and learn what it misses.
+
+    Trees need many splits to follow a product of effects, and cannot reach past those they have
+    seen. The line gives them both.
+    """
+
+    params: dict[str, Any]
+    trees: int
+    _starts: list[LogLinear] = field(default_factory=list)
+    _shape: tuple[int, ...] = ()
+    _booster: Any = None
+
+    def fit(self, x: np.ndarray, y: np.ndarray, sample_weight: np.ndarray | None = None) -> Self:
+        import xgboost
+
+        weight = np.ones(len(y)) if sample_weight is None else sample_weight
+        self._shape, y = y.shape[1:], y.reshape(len(y), -1)
+        params = _FIXED | self.params
+        if params["objective"] == "reg:tweedie":
+            self._starts = [LogLinear.fit(x, column, weight) for column in y.T]
+            params["max_delta_step"] = 1.0
+        # A small table must still be allowed a few leaves.
+        params["min_child_weight"] = min(params["min_child_weight"], weight.sum() / 8)
+        data = xgboost.QuantileDMatrix(
+            x, y, weight=weight, base_margin=self._margin(x), max_bin=params["max_bin"], nthread=1
+        )
+        self._booster = xgboost.train(params, data, self.trees)
+        self._booster.set_param("device", "cpu")
+        return self
+
+    def predict(self, x: np.ndarray) -> np.ndarray:
+        predicted = self._booster.inplace_predict(x, base_margin=self._margin(x))
+        return np.asarray(predicted, dtype=float).reshape(len(x), *self._shape)
+
+    def save(self, path: Path) -> None:
+        state = {"shape": self._shape, "starts": [start.to_json() for start in self._starts]}
+        self._booster.set_attr(shelfcast=json.dumps(state))
+        path.write_bytes(self._booster.save_raw("ubj"))
+
+    @classmethod
+    def load(cls, path: Path) -> Self:
+        import xgboost
+
+        booster = xgboost.Booster({"nthread": 1}, model_file=bytearray(path.read_bytes()))
+        state = json.loads(booster.attributes()["shelfcast"] or "")
+        starts = [LogLinear.from_json(start) for start in state["starts"]]
+        return cls({}, booster.num_boosted_rounds(), starts, tuple(state["shape"]), booster)
+
+    def _margin(self, x: np.ndarray) -> np.ndarray | None:
+        return np.column_stack([start(x) for start in self._starts]) if self._starts else None
+
+
+@cache
+def device(accelerator: str) -> str:
+    """XGBoost's name for the device to train on."""
+    if accelerator in ("auto", "gpu") and _has_cuda():
+        return "cuda"
+    if accelerator in ("gpu", "mps"):
+        log.warning("XGBoost found no CUDA device that it can use, and trains on the CPU.")
+    return "cpu"
+
+
+def _has_cuda() -> bool:
+    """Asks the driver, since importing PyTorch to find out would take seconds."""
+    import xgboost
+
+    if not xgboost.build_info().get("USE_CUDA"):
+        return False
+    try:
+        driver = ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
+    except OSError:
+        return False
+    count = ctypes.c_int()
+    return (
+        not (driver.cuInit(0) or driver.cuDeviceGetCount(ctypes.byref(count))) and count.value > 0
+    )
