@@ -88,10 +88,10 @@ class Features:
         groups = labels_of(panel, self.groupings[0])
         return known, self.effects.log_lift(panel, groups, known, periods)
 
-    def histories(self, panel: Panel, ahead: int) -> Iterator[tuple[np.ndarray, History]]:
-        """The panel in pieces that fit in memory, each with the positions of its items."""
+    def histories(self, panel: Panel, ahead: int) -> Iterator[History]:
+        """The panel in pieces that fit in memory, in order."""
         for rows in chunks(panel.n_items, panel.n_periods, ahead):
-            yield rows, History(self, panel.take(rows), ahead)
+            yield History(self, panel.take(rows), ahead)
 
     def examples(
         self, panel: Panel, steps: int, budget: int, seed: int, describe: Describe = History.design

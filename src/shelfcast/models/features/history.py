@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from shelfcast.models.features.covariates import Reading
 from shelfcast.models.features.dates import date_columns
 from shelfcast.models.features.design import Design, Rows
 from shelfcast.models.features.pools import labels_of
@@ -43,6 +44,15 @@ class History:
         self.groups = {
             name: pool.labels.get_indexer(labels_of(panel, name))
             for name, pool in features.pools.items()
+        }
+
+    @cached_property
+    def past(self) -> dict[str, Reading]:
+        """The past-only covariates. One that the panel lacks counts as unobserved."""
+        absent = np.broadcast_to(np.nan, self.panel.values.shape)
+        return {
+            name: gauge.read(self.panel.past.get(name, absent), self.own.pace.slow)
+            for name, gauge in self.features.past.items()
         }
 
     @cached_property
@@ -184,9 +194,7 @@ class History:
         for name, (value, regular) in self.known.items():
             context[f"known[{name}]"] = at(value, item, target)
             context[f"known[{name}]_change"] = at(value - regular, item, target)
-        for name, gauge in self.features.past.items():
-            absent = np.full(self.panel.values.shape, np.nan)
-            value, regular = gauge.read(self.panel.past.get(name, absent), pace.slow)
+        for name, (value, regular) in self.past.items():
             context[f"past[{name}]"] = at(running_mean(value, pace.fast), item, origin)
             for lag in (1, 2):
                 context[f"past[{name}]_change{lag}"] = at(value - regular, item, origin - lag)

@@ -1,0 +1,139 @@
+"""What the neural models share: how they are trained, saved and restored."""
+
+import logging
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Protocol
+
+import numpy as np
+from pydantic import NonNegativeFloat
+
+from shelfcast.errors import ShelfcastError
+from shelfcast.files import read_versioned, replacing, write_json
+from shelfcast.model import Fitted, Forecast, Model
+from shelfcast.models.features import Features, History
+from shelfcast.models.hyperparameters import PositiveCount, Weight
+from shelfcast.panel import Panel
+
+if TYPE_CHECKING:
+    from torch import nn
+
+log = logging.getLogger(__name__)
+
+Arrays = dict[str, np.ndarray]
+
+_FORMAT = 1
+_MIN_STEPS = 60
+
+
+class Reader(Protocol):
+    """Stands between panels and one kind of network."""
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The names of the network's inputs."""
+
+    def network(self) -> "nn.Module":
+        """A new, untrained network."""
+
+    def forecast(self, network: "nn.Module", history: History, horizon: int) -> Forecast: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Lesson:
+    """Training rows, the last period that each one's target covers, and the reader they suit."""
+
+    data: Arrays
+    period: np.ndarray
+    reader: Reader
+
+
+@dataclass(frozen=True, kw_only=True)
+class Neural(Model):
+    """A network trained across items, for `epochs` passes but no more than `max_steps` batches."""
+
+    max_rows: PositiveCount = 40_000
+    max_steps: PositiveCount = 400
+    epochs: PositiveCount = 12
+    batch_size: PositiveCount = 512
+    learning_rate: Weight = 0.005
+    weight_decay: NonNegativeFloat = 0.1
+
+    @abstractmethod
+    def lesson(self, features: Features, panel: Panel) -> Lesson:
+        """What to train on. The same panel and seed give the same lesson."""
+
+    def fit(self, panel: Panel) -> "NeuralFit":
+        from shelfcast.models.neural.runtime import seeded
+        from shelfcast.models.neural.training import Job, train
+
+        features = Features.fit(panel)
+        lesson = self.lesson(features, panel)
+        steps = self.epochs * len(lesson.period) // self.batch_size
+        with seeded(self.context.seed):
+            network = lesson.reader.network()
+        job = Job(
+            network,
+            lesson.data,
+            lesson.period,
+            steps=min(max(steps, _MIN_STEPS), self.max_steps),
+            batch_size=self.batch_size,
+            learning_rate=self.learning_rate,
+            weight_decay=self.weight_decay,
+            context=self.context,
+        )
+        return NeuralFit(features, lesson.reader, network, self.context.seed, train(job))
+
+    def load(self, folder: Path, panel: Panel) -> "NeuralFit":
+        """Only the weights are stored, in a form that knows no device; the rest is the panel's."""
+        from shelfcast.models.neural.runtime import seeded, tensors
+
+        saved = read_versioned(folder / "network.json", _FORMAT)
+        features = Features.fit(panel)
+        reader = self.lesson(features, panel).reader
+        if list(reader.columns) != saved["columns"]:
+            log.warning("The network in %s was trained on other inputs; fitting again.", folder)
+            return self.fit(panel)
+        with seeded(self.context.seed), np.load(folder / "weights.npz") as weights:
+            network = reader.network()
+            network.load_state_dict(tensors(weights))
+        return NeuralFit(features, reader, network.eval(), self.context.seed, saved["curves"])
+
+
+@dataclass(frozen=True, eq=False)
+class NeuralFit(Fitted):
+    features: Features
+    reader: Reader
+    network: "nn.Module"
+    seed: int
+    losses: Mapping[str, list[float]]
+
+    def predict(self, panel: Panel, horizon: int) -> Forecast:
+        from shelfcast.models.neural.runtime import predicting
+
+        with predicting(self.seed):
+            parts = [
+                self.reader.forecast(self.network, history, horizon)
+                for history in self.features.on(panel).histories(panel, horizon)
+            ]
+        quantiles = [part.quantiles for part in parts if part.quantiles is not None]
+        mean = np.concatenate([part.mean for part in parts])
+        return Forecast(mean, np.concatenate(quantiles) if quantiles else None)
+
+    def save(self, folder: Path) -> None:
+        content = {"format": _FORMAT, "columns": self.reader.columns, "curves": self.losses}
+        write_json(folder / "network.json", content)
+        weights = {name: tensor.numpy() for name, tensor in self.network.state_dict().items()}
+        with replacing(folder / "weights.npz") as scratch:
+            np.savez(scratch, **weights)
+
+    @property
+    def curves(self) -> Mapping[str, list[float]]:
+        return self.losses
+
+
+def require_rows(count: int) -> None:
+    if not count:
+        raise ShelfcastError("No item has a period after its first sale for a network to learn.")
