@@ -1,4 +1,4 @@
-"""A panel on disk: a folder of Parquet and JSON."""
+"""Panels, arrays and tables on disk, as Parquet and JSON."""
 
 from datetime import date
 from pathlib import Path
@@ -62,3 +62,8 @@ def read_arrays(path: Path) -> dict[str, np.ndarray]:
         name: column.combine_chunks().flatten().to_numpy().reshape(-1, column.type.list_size)
         for name, column in zip(table.column_names, table.columns, strict=True)
     }
+
+
+def write_frame(frame: pd.DataFrame, path: Path) -> None:
+    with replacing(path) as scratch:
+        frame.to_parquet(scratch)

@@ -1,5 +1,7 @@
 """Running unattended: the registry, the gate, monitoring, the schedule and publishing."""
 
+from pydantic import Field
+
 from shelfcast.settings.section import Section
 
 
@@ -9,6 +11,9 @@ class RegistrySettings(Section):
 
 class GateSettings(Section):
     """When a challenger becomes the champion."""
+
+    tolerance: float = Field(0.02, ge=0)
+    """The share by which its audit error may exceed the incumbent's and the champion's."""
 
 
 class MonitorSettings(Section):

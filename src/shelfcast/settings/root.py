@@ -4,7 +4,7 @@ from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from shelfcast.settings import operations, training
 from shelfcast.settings.data import DataSettings
@@ -65,6 +65,17 @@ class Settings(Section):
     monitor: operations.MonitorSettings = operations.MonitorSettings()
     schedule: operations.ScheduleSettings = operations.ScheduleSettings()
     publish: operations.PublishSettings = operations.PublishSettings()
+
+    @model_validator(mode="after")
+    def _totals_within_horizon(self) -> Self:
+        if max(self.spans) > self.horizon:
+            raise ValueError(f"totals asks for {max(self.spans)} periods; raise horizon to match.")
+        return self
+
+    @property
+    def spans(self) -> tuple[int, ...]:
+        """The numbers of periods to give totals over."""
+        return self.totals or (self.horizon,)
 
     def with_preset(self) -> Self:
         """These settings with the preset's values in the keys that were left empty."""

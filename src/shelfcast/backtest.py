@@ -1,0 +1,121 @@
+"""Out-of-sample forecasts beside what really sold."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from shelfcast.files import read_versioned, replacing, write_json
+from shelfcast.model import LEVELS
+from shelfcast.storage import read_arrays, write_arrays
+
+FORMAT = 1
+
+INCUMBENT = "incumbent"
+"""The forecast to beat, made from unrepaired sales."""
+SELECTED = "selected"
+"""The combination of models that is issued."""
+
+
+@dataclass(frozen=True, eq=False)
+class Forecasts:
+    """One model's forecasts for some cases. A case that it was not run on is NaN.
+
+    Where it failed, the case holds the fallback's forecast and is marked in `fell_back`, so a
+    model gains nothing by failing on hard items.
+    """
+
+    mean: np.ndarray
+    quantiles: np.ndarray | None
+    fell_back: np.ndarray
+
+    @property
+    def ran(self) -> np.ndarray:
+        return ~np.isnan(self.mean[:, 0])
+
+    def take(self, rows: np.ndarray) -> "Forecasts":
+        quantiles = None if self.quantiles is None else self.quantiles[rows]
+        return Forecasts(self.mean[rows], quantiles, self.fell_back[rows])
+
+    def spread(self, rows: np.ndarray, size: int) -> "Forecasts":
+        """These forecasts at some rows among `size` cases: the reverse of `take`."""
+
+        def placed(array: np.ndarray, blank: float) -> np.ndarray:
+            result = np.full((size, *array.shape[1:]), blank, dtype=array.dtype)
+            result[rows] = array
+            return result
+
+        quantiles = None if self.quantiles is None else placed(self.quantiles, np.nan)
+        return Forecasts(placed(self.mean, np.nan), quantiles, placed(self.fell_back, False))
+
+
+@dataclass(frozen=True, eq=False)
+class Backtest:
+    """A case is one item in one window; `actual` and each model's `mean` are cases x steps.
+
+    `cases` holds `window`, `origin`, `item` and the item's tags at that origin. `actual` is raw
+    sales, NaN where unobserved. The window numbered `audit_window` is the last.
+    """
+
+    cases: pd.DataFrame
+    actual: np.ndarray
+    models: Mapping[str, Forecasts] = field(default_factory=dict)
+    audit_window: int = 0
+
+    @property
+    def segments(self) -> np.ndarray:
+        return np.asarray(self.cases["demand_type"].to_numpy())
+
+    @property
+    def validation(self) -> "Backtest":
+        """The windows that choices may be based on."""
+        return self.take(self.cases["window"].to_numpy() < self.audit_window)
+
+    @property
+    def audit(self) -> "Backtest":
+        return self.take(self.cases["window"].to_numpy() == self.audit_window)
+
+    @property
+    def scored(self) -> "Backtest":
+        """The cases with at least one observed period."""
+        return self.take(~np.isnan(self.actual).all(axis=1))
+
+    def take(self, rows: np.ndarray) -> "Backtest":
+        return replace(
+            self,
+            cases=self.cases.iloc[rows].reset_index(drop=True),
+            actual=self.actual[rows],
+            models={name: forecasts.take(rows) for name, forecasts in self.models.items()},
+        )
+
+    def write(self, folder: Path) -> None:
+        arrays = {"actual": self.actual}
+        for name, forecasts in self.models.items():
+            arrays[f"mean:{name}"] = forecasts.mean
+            arrays[f"fell_back:{name}"] = forecasts.fell_back[:, None].astype(np.int8)
+            if forecasts.quantiles is not None:
+                width = self.actual.shape[1] * len(LEVELS)
+                arrays[f"quantiles:{name}"] = forecasts.quantiles.reshape(-1, width)
+        about = {"models": list(self.models), "audit_window": self.audit_window, "levels": LEVELS}
+        with replacing(folder) as scratch:
+            write_json(scratch / "backtest.json", {"format": FORMAT, **about})
+            self.cases.to_parquet(scratch / "cases.parquet", index=False)
+            write_arrays(arrays, scratch / "forecasts.parquet")
+
+    @classmethod
+    def read(cls, folder: Path) -> "Backtest":
+        about = read_versioned(folder / "backtest.json", FORMAT)
+        arrays = read_arrays(folder / "forecasts.parquet")
+        actual = arrays["actual"]
+
+        def forecasts(name: str) -> Forecasts:
+            flat = arrays.get(f"quantiles:{name}")
+            quantiles = None if flat is None else flat.reshape(*actual.shape, len(LEVELS))
+            return Forecasts(
+                arrays[f"mean:{name}"], quantiles, arrays[f"fell_back:{name}"][:, 0] > 0
+            )
+
+        models = {name: forecasts(name) for name in about["models"]}
+        return cls(pd.read_parquet(folder / "cases.parquet"), actual, models, about["audit_window"])

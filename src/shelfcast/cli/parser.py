@@ -1,0 +1,90 @@
+"""Commands and flags. This module imports nothing slow, so that `--help` is instant."""
+
+import argparse
+from collections.abc import Callable
+
+# flag: (its key in params.yaml, placeholder, help)
+_GENERAL = {
+    "--workspace": ("workspace", "DIR", "the folder that holds all state (default: workspace)"),
+}
+_READING = {
+    "--output": ("output", "FILE", "also write the result here: .csv, .parquet or .xlsx"),
+    "--period": ("period", "day|week|month", "what to sum the sales by (default: week)"),
+    "--horizon": ("horizon", "N", "periods to forecast (default: 3)"),
+    "--as-of": ("as_of", "DATE", "the last day that the data covers, as YYYY-MM-DD"),
+    "--item-column": ("data.item_column", "A[,B]", "the columns that identify an item"),
+    "--date-column": ("data.date_column", "C", "the column of dates"),
+    "--quantity-column": ("data.quantity_column", "C", "the column of quantities sold"),
+    "--static": ("data.static", "A,B", "columns that describe an item"),
+    "--known": ("data.known", "A,B", "covariates known ahead, such as price"),
+    "--future": ("data.future", "FILE", "the known covariates for the periods to forecast"),
+    "--in-stock": ("data.in_stock", "COLUMN", "a column that is false while out of stock"),
+    "--items": ("data.items", "FILE", "an item master: category, price, lead time, stock"),
+}
+_TRAINING = {
+    "--preset": ("preset", "fast|standard|thorough", "how hard to try (default: standard)"),
+    "--models": ("models", "A,B", "the models to compare, instead of the preset's"),
+    "--jobs": ("jobs", "N", "worker processes (default: one for each core)"),
+    "--cluster": ("cluster", "ADDRESS", "a Dask scheduler, such as tcp://scheduler:8786"),
+}
+KEY_PREFIX = "key:"
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="shelfcast",
+        description="Demand forecasts and stock levels from a raw sales export.",
+        epilog="Every flag is a key in params.yaml. Start with: shelfcast run",
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    def command(name: str, handler: str, about: str) -> argparse.ArgumentParser:
+        added = commands.add_parser(name, help=about, description=about, allow_abbrev=False)
+        added.set_defaults(handler=handler)
+        _add_settings(added)
+        return added
+
+    _add_commands(command)
+    return parser
+
+
+def _add_commands(command: Callable[[str, str, str], argparse.ArgumentParser]) -> None:
+    """A handler is `module:function` within this package; it takes the parsed arguments."""
+    _add_sales(command("run", "run:run", "retrain and forecast; with no file, on a sample"))
+    _add_sales(command("prepare", "prepare:prepare", "read, aggregate and repair the sales"))
+    command("models", "models:models", "list the models and what each suits")
+
+
+def _add_settings(parser: argparse.ArgumentParser) -> None:
+    _add_flags(parser, "settings", _GENERAL).add_argument(
+        "--params", metavar="FILE", help="a settings file (default: params.yaml, if there is one)"
+    )
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="KEY=VALUE", help="any key of params.yaml"
+    )
+
+
+def _add_sales(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "sales", nargs="*", metavar="SALES", help="files, folders, globs or a database URL"
+    )
+    _add_flags(parser, "data", _READING)
+    _add_flags(parser, "training", _TRAINING)
+
+
+def _add_flags(
+    parser: argparse.ArgumentParser, title: str, flags: dict[str, tuple[str, str, str]]
+) -> argparse._ArgumentGroup:
+    group = parser.add_argument_group(title)
+    for flag, (key, placeholder, about) in flags.items():
+        group.add_argument(flag, dest=KEY_PREFIX + key, metavar=placeholder, help=about)
+    return group
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from importlib.metadata import version
+
+        print(f"shelfcast {version('shelfcast')}")
+        parser.exit()

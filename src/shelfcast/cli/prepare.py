@@ -1,0 +1,29 @@
+"""`shelfcast prepare`."""
+
+from argparse import Namespace
+
+from shelfcast.cli.console import quietly
+from shelfcast.cli.options import settings_from
+
+
+def prepare(arguments: Namespace) -> None:
+    settings = settings_from(arguments)
+    output = settings.output or settings.workspace / "prepared.csv"
+
+    from shelfcast import parallel
+    from shelfcast.stages.reading import prepared_table, read_sales
+    from shelfcast.stages.summary import reading_lines
+    from shelfcast.tables import check_output, write_table
+
+    check_output(output)
+    rejects = settings.workspace / "rejects.csv"
+    with (
+        quietly(settings.workspace / "shelfcast.log"),
+        parallel.using(parallel.local_workers(settings.jobs)),
+    ):
+        read = read_sales(settings, rejects, require_future=False)
+        write_table(prepared_table(read.panel, settings), output)
+    print("\n".join(reading_lines(read.report, read.panel, settings)))
+    if len(read.rejects):
+        print(f"Rejected rows: {rejects}")
+    print(f"Prepared: {output}")

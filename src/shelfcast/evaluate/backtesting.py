@@ -1,0 +1,138 @@
+"""From a panel and its windows to a Backtest."""
+
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel
+
+from shelfcast.backtest import Backtest, Forecasts
+from shelfcast.evaluate.contest import Contest, Entry, Result
+from shelfcast.evaluate.windows import Windows
+from shelfcast.model import LEVELS
+from shelfcast.panel import Panel
+from shelfcast.prepare.snapshot import Snapshot, snapshot, with_features, with_repair
+from shelfcast.recipe import Tuned
+
+
+class ModelLog(BaseModel):
+    """How one model's fits went, over all windows."""
+
+    family: str
+    seconds: float = 0.0
+    fallbacks: int = 0
+    reasons: dict[str, int] = {}
+    """Why items fell back, with counts."""
+    curves: dict[str, list[float]] = {}
+    """Losses over training, in the last window."""
+    skipped: str | None = None
+    """Why the model is not in the backtest."""
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """What was known at an origin, and what those items then sold."""
+
+    known: Snapshot
+    actual: np.ndarray
+
+    def take(self, rows: np.ndarray) -> "Window":
+        return Window(self.known.take(rows), self.actual[rows])
+
+
+def cut(
+    panel: Panel,
+    windows: Windows,
+    origin: int,
+    repaired: Collection[str],
+    contest: Contest,
+    *,
+    features: bool = False,
+) -> Window:
+    """The window at `origin`. A contest that looks beyond the horizon starts that much earlier."""
+    settings = contest.settings
+    gap = contest.horizon - settings.horizon
+    known = snapshot(panel, max(origin - gap, 0), contest.horizon, settings)
+    if features:
+        known = with_features(known)
+    known, _ = with_repair(known, repaired, settings, contest.cache)
+    actual = windows.actual(panel, origin, settings.horizon)[known.rows]
+    return Window(known, np.pad(actual, ((0, 0), (gap, 0)), constant_values=np.nan))
+
+
+def truth_of(windows: Sequence[Window]) -> Backtest:
+    """The cases of some windows, with no forecasts yet."""
+    frames = [
+        window.known.tags.reset_index(names="item").assign(
+            window=number, origin=window.known.panel.future_dates(1)[0]
+        )
+        for number, window in enumerate(windows)
+    ]
+    cases = pd.concat([frame for frame in frames if len(frame)] or frames, ignore_index=True)
+    actual = np.concatenate([window.actual for window in windows])
+    return Backtest(cases, actual, audit_window=len(windows) - 1)
+
+
+def run_backtest(
+    windows: Sequence[Window],
+    names: Sequence[str],
+    tuned: Tuned,
+    contest: Contest,
+    label: str = "",
+    last_classes: Mapping[str, str] | None = None,
+) -> tuple[Backtest, dict[str, ModelLog]]:
+    """Every model in every window. `last_classes` limits costly models in the last window."""
+    entries = [Entry(name, w.known, tuned.get(name, {})) for name in names for w in windows]
+    for position in range(len(windows) - 1, len(entries), len(windows)):
+        entry = entries[position]
+        entries[position] = replace(entry, classes=(last_classes or {}).get(entry.name, "ABC"))
+    results = iter(contest.run(entries, label))
+    models, logs = {}, {}
+    for name in names:
+        own = [next(results) for _ in windows]
+        forecasts = joined([result.forecasts for result in own])
+        logs[name] = _log(contest.build(name).traits.family, own, forecasts)
+        if not logs[name].skipped:
+            models[name] = forecasts
+    return replace(truth_of(windows), models=models), logs
+
+
+def joined(parts: Sequence[Forecasts]) -> Forecasts:
+    """The forecasts of several windows, one after the other."""
+    quantiles = None
+    if any(part.quantiles is not None for part in parts):
+        quantiles = np.concatenate(
+            [
+                np.full((*part.mean.shape, len(LEVELS)), np.nan)
+                if part.quantiles is None
+                else part.quantiles
+                for part in parts
+            ]
+        )
+    mean = np.concatenate([part.mean for part in parts])
+    return Forecasts(mean, quantiles, np.concatenate([part.fell_back for part in parts]))
+
+
+def incumbent_for(panel: Panel, windows: Windows) -> str:
+    """What the forecast has to beat: last year's sales, if the audit has a year behind it."""
+    return "last_year" if windows.audit >= panel.calendar.year else "naive"
+
+
+def _log(family: str, results: Sequence[Result], forecasts: Forecasts) -> ModelLog:
+    reasons = sum((result.reasons for result in results), Counter[str]())
+    skipped = next((f"failed: {result.error}" for result in results if result.error), None)
+    if not skipped and len(forecasts.mean):
+        if not forecasts.ran.any():
+            skipped = "no item suits it"
+        elif forecasts.fell_back[forecasts.ran].all():
+            skipped = f"failed on every item: {reasons.most_common(1)[0][0]}"
+    return ModelLog(
+        family=family,
+        seconds=sum(result.seconds for result in results),
+        fallbacks=int(forecasts.fell_back.sum()),
+        reasons=dict(reasons.most_common(5)),
+        curves=results[-1].curves,
+        skipped=skipped,
+    )

@@ -1,0 +1,99 @@
+"""What each item's history says about it: demand type, ABC class, scale and noise."""
+
+import numpy as np
+import pandas as pd
+
+from shelfcast.arrays import carried_forward, ratio, row_mean, shifted
+from shelfcast.demand import adi_cv2, demand_types
+from shelfcast.panel import Panel
+from shelfcast.settings.training import TagSettings
+
+_SMOOTHING = 0.25
+
+
+def tag(panel: Panel, settings: TagSettings) -> pd.DataFrame:
+    """A row an item. Metrics and quantiles need nothing of the history beyond these columns."""
+    values = panel.values
+    adi, cv2 = adi_cv2(values)
+    value = _last_year_value(panel)
+    types = demand_types(values, settings.adi_limit, settings.cv2_limit, settings.min_periods)
+    columns = {
+        "demand_type": types.astype(object),
+        "abc_class": _abc_classes(panel, value, settings),
+        "value": value,
+        "adi": adi,
+        "cv2": cv2,
+        **_naive_errors(values),
+        **_recent_behaviour(panel),
+        "whole": (np.nan_to_num(values) % 1 == 0).all(axis=1),
+    }
+    return pd.DataFrame(columns, index=panel.codes)
+
+
+def _last_year_value(panel: Panel) -> np.ndarray:
+    """Revenue, or volume without prices. An item with no price counts at the median price."""
+    volume: np.ndarray = np.nansum(panel.values[:, -panel.calendar.year :], axis=1)
+    if "price" in panel.known:
+        price = pd.Series(row_mean(panel.known["price"][:, : panel.n_periods]))
+    else:
+        price = panel.items.get("price", pd.Series(dtype=float))
+    if not (price > 0).any():
+        return volume
+    return np.asarray(volume * price.fillna(price.median()).clip(lower=0).to_numpy(float))
+
+
+def _abc_classes(panel: Panel, value: np.ndarray, settings: TagSettings) -> np.ndarray:
+    order = np.argsort(-value, kind="stable")
+    # The share that comes before an item decides, so the one that crosses 80% is still an A.
+    before = np.empty(len(value))
+    before[order] = ratio(np.cumsum(value[order]) - value[order], value.sum(), otherwise=1.0)
+    limits = [before < settings.a_share, before < settings.a_share + settings.b_share]
+    classes = np.select(limits, ["A", "B"], "C").astype(object)
+    if "abc_class" not in panel.items:
+        return classes
+    given = panel.items["abc_class"].astype(str).str.strip().str.upper()
+    return np.where(given.isin(["A", "B", "C"]), given, classes)
+
+
+def _naive_errors(values: np.ndarray) -> dict[str, np.ndarray]:
+    """The naive forecast, and the size of its one-step errors since the first sale."""
+    previous = carried_forward(values)
+    selling = np.logical_or.accumulate(values > 0, axis=1)
+    change = np.where(selling[:, :-1], values[:, 1:] - previous[:, :-1], np.nan)
+    return {
+        "last": previous[:, -1] if values.size else np.zeros(len(values)),
+        "scale": np.sqrt(row_mean(change**2)),
+        "abs_scale": row_mean(np.abs(change)),
+    }
+
+
+def _recent_behaviour(panel: Panel) -> dict[str, np.ndarray]:
+    """Recent level, chance of any demand, and the noise that level and season leave."""
+    calendar = panel.calendar
+    values = panel.values[:, -3 * calendar.year :]
+    half_life = {"day": 90, "week": 26, "month": 12}[calendar.period]
+    weights = 0.5 ** (np.arange(values.shape[1])[::-1] / half_life)
+    selling = np.logical_or.accumulate(values > 0, axis=1)
+    values = np.where(selling | ~selling.any(axis=1, keepdims=True), values, np.nan)
+
+    errors = _smoothing_errors(values)
+    plain = row_mean(errors**2, weights)
+    seasonal = errors - shifted(errors, calendar.season)
+    comparable = (~np.isnan(seasonal)).sum(axis=1) >= 6
+    variance = np.where(comparable, np.fmin(plain, row_mean(seasonal**2, weights)), plain)
+    return {
+        "level": row_mean(values, weights),
+        "chance": row_mean(np.where(np.isnan(values), np.nan, values > 0), weights),
+        "noise": np.sqrt(variance),
+    }
+
+
+def _smoothing_errors(values: np.ndarray) -> np.ndarray:
+    errors = np.empty(values.shape[::-1])
+    level = np.full(len(values), np.nan)
+    for period, observed in enumerate(np.ascontiguousarray(values.T)):
+        errors[period] = observed - level
+        level = np.where(
+            np.isnan(level), observed, level + _SMOOTHING * np.nan_to_num(errors[period])
+        )
+    return errors.T

@@ -1,0 +1,103 @@
+"""Every choice that a training run makes, as plain JSON. Fitted on a panel, it forecasts."""
+
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict
+
+from shelfcast.files import read_versioned, write_json
+from shelfcast.model import Params
+from shelfcast.settings import Settings
+
+FORMAT = 1
+
+EVERY_ITEM = "all"
+ITEM_PREFIX = "item:"
+
+Tuned = dict[str, dict[str, Params]]
+"""Hyperparameters by model, then by scope: `all`, a segment, or `item:CODE`."""
+
+_SETTINGS = {
+    "period",
+    "horizon",
+    "seed",
+    "hyperparameters",
+    "custom_models",
+    "repair",
+    "tags",
+    "policy",
+    "compute",
+}
+
+
+class _Frozen(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+
+class Selection(_Frozen):
+    """How the models' means become one."""
+
+    strategy: str
+    weights: dict[str, dict[str, float]]
+    """By segment, then model. A model that did not run on an item leaves its share to the rest."""
+    backups: dict[str, str] = {}
+    """By segment, the model for items that none of the weighted ones ran on."""
+    winners: dict[str, str] = {}
+    """By item, a model that takes all the weight."""
+    learner: dict[str, Any] | None = None
+    """A meta-learner that adjusts the weights item by item."""
+
+
+class SegmentCalibration(_Frozen):
+    """How one segment's quantiles are made."""
+
+    weights: dict[str, float] = {}
+    """The share of each model's own quantiles. The rest goes to those from the item's history."""
+    shifts: list[list[float]] = []
+    """By step, then level: how far to move the level, in standard normal units."""
+    correlation: float = 0.2
+    """Between the errors of different steps, for totals over several periods."""
+
+
+class Recipe(_Frozen):
+    settings: dict[str, Any]
+    """The settings that fitting depends on."""
+    repaired: tuple[str, ...] = ()
+    """The segments whose spikes are repaired."""
+    tuned: Tuned = {}
+    selection: Selection
+    calibration: dict[str, SegmentCalibration] = {}
+    seen_before: date | None = None
+    """The first period whose sales played no part in these choices."""
+    audited: "Recipe | None" = None
+    """This recipe as it stood before its audit window: the one whose accuracy is reported."""
+
+    @staticmethod
+    def settings_from(settings: Settings) -> dict[str, Any]:
+        return settings.model_dump(mode="json", include=_SETTINGS)
+
+    def as_settings(self) -> Settings:
+        return Settings.model_validate(self.settings)
+
+    def as_at(self, origin: date) -> "Recipe":
+        """The version to score at an origin: weights that saw later sales would flatter it."""
+        saw_later = self.seen_before is not None and self.seen_before > origin
+        return self.audited if saw_later and self.audited else self
+
+    def segments_by_model(self) -> dict[str, set[str]]:
+        """The models that this recipe needs, each with the segments that it is needed for."""
+        selection, needed = self.selection, dict[str, set[str]]()
+        for segment, weights in selection.weights.items():
+            quantile_models = self.calibration.get(segment, SegmentCalibration()).weights
+            backup = [selection.backups[segment]] if segment in selection.backups else []
+            for name in (*weights, *backup, *quantile_models, *set(selection.winners.values())):
+                needed.setdefault(name, set()).add(segment)
+        return dict(sorted(needed.items()))
+
+    def write(self, path: Path) -> None:
+        write_json(path, {"format": FORMAT, **self.model_dump(mode="json")})
+
+    @classmethod
+    def read(cls, path: Path) -> "Recipe":
+        return cls.model_validate(read_versioned(path, FORMAT))

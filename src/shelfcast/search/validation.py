@@ -1,0 +1,120 @@
+"""Scoring trials: on expanding windows, or by K-fold."""
+
+import logging
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from shelfcast import parallel
+from shelfcast.backtest import Backtest, Forecasts
+from shelfcast.evaluate.backtesting import Window, joined, truth_of
+from shelfcast.evaluate.contest import Contest, Entry
+from shelfcast.evaluate.metrics import Metric
+from shelfcast.model import Model
+from shelfcast.prepare.snapshot import Snapshot
+from shelfcast.recipe import EVERY_ITEM
+from shelfcast.search.folds import PurgedFolds
+from shelfcast.search.study import Trial
+
+log = logging.getLogger(__name__)
+
+_HOPELESS = 1.03
+"""A trial this far above the best after the same windows is pruned."""
+
+
+@dataclass(eq=False)
+class Batch:
+    """Trials of one model for one scope, and the study's earlier trials."""
+
+    name: str
+    scope: str
+    trials: list[Trial]
+    earlier: list[Trial] = field(default_factory=list)
+
+
+def on_windows(
+    batches: Sequence[Batch],
+    windows: Sequence[Window],
+    contest: Contest,
+    metric: Metric,
+    *,
+    prune: bool,
+) -> None:
+    """Fill in the trials' losses, window after window, with all studies in step."""
+    live = [(batch, trial, list[Forecasts]()) for batch in batches for trial in batch.trials]
+    # Without pruning there is nothing to wait for, so all windows go to the workers at once.
+    rounds = [[window] for window in windows] if prune else [list(windows)]
+    seen: list[Window] = []
+    for due in rounds:
+        seen += due
+        entries = [
+            Entry(batch.name, window.known, {EVERY_ITEM: trial.params})
+            for batch, trial, _ in live
+            for window in due
+        ]
+        results = iter(contest.run(entries, "search"))
+        truth = truth_of(seen)
+        for batch, trial, forecasts in live:
+            own = [next(results) for _ in due]
+            forecasts += [result.forecasts for result in own]
+            trial.seconds += sum(result.seconds for result in own)
+            _score(trial, batch.scope, truth, joined(forecasts), metric)
+        if len(seen) < len(windows):
+            for batch in batches:
+                _prune(batch)
+        live = [each for each in live if each[1].state == "complete"]
+
+
+def by_folds(batches: Sequence[Batch], known: Snapshot, contest: Contest, metric: Metric) -> None:
+    """Fill in the trials' losses from purged K-fold on the history before the audit."""
+    folds = PurgedFolds(contest.settings.search.folds)
+    trials = [(batch, trial) for batch in batches for trial in batch.trials]
+    jobs = [(contest.build(batch.name, trial.params), known, folds) for batch, trial in trials]
+    for (batch, trial), held in zip(trials, parallel.run(_held_out, jobs, "search"), strict=True):
+        rows, predicted, actual, trial.seconds = held
+        truth = Backtest(known.tags.iloc[rows].reset_index(names="item"), actual[:, None])
+        forecasts = Forecasts(np.maximum(predicted, 0)[:, None], None, np.zeros(len(rows), bool))
+        _score(trial, batch.scope, truth, forecasts, metric)
+
+
+def _held_out(
+    job: tuple[Model, Snapshot, PurgedFolds],
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+    model, known, folds = job
+    started = time.perf_counter()
+    try:
+        rows, predicted, actual = model.held_out(known.panel, folds)  # type: ignore[attr-defined]
+    except (OSError, MemoryError):
+        raise
+    except Exception:
+        log.exception("K-fold failed for %s", model)
+        rows, predicted, actual = np.empty(0, dtype=int), np.empty(0), np.empty(0)
+    return rows, predicted, actual, time.perf_counter() - started
+
+
+def _score(trial: Trial, scope: str, truth: Backtest, forecasts: Forecasts, metric: Metric) -> None:
+    if scope != EVERY_ITEM:
+        in_scope = truth.segments == scope
+        truth, forecasts = truth.take(in_scope), forecasts.take(in_scope)
+    forecast = metric.input_from(forecasts, truth.cases)
+    loss = metric.loss(truth, forecast)
+    if not np.isfinite(loss):
+        trial.state = "failed"
+        return
+    trial.losses.append(loss)
+    if not trial.item_losses:  # from the first round, which pruned trials have too
+        shares = pd.Series(metric.shares(truth, forecast), index=truth.cases["item"])
+        trial.item_losses = shares.dropna().groupby(level=0).mean().to_dict()
+
+
+def _prune(batch: Batch) -> None:
+    running = [trial for trial in batch.trials if trial.state == "complete"]
+    for trial in running:
+        rung = len(trial.losses) - 1
+        rivals = [each.losses[rung] for each in (*batch.earlier, *running) if each.losses[rung:]]
+        is_default = not trial.params
+        if not is_default and trial.losses[rung] > _HOPELESS * min(rivals):
+            trial.state = "pruned"

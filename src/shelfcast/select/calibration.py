@@ -1,0 +1,176 @@
+"""Quantiles around the selected mean, calibrated on out-of-sample errors.
+
+The models' own quantiles are mixed with ones from each item's history. Each level is then moved
+along that mixed distribution to where the pinball loss was lowest. Moving the level, rather than
+adding an error, keeps the many zeros of sparse items at zero.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from shelfcast.arrays import ratio, seeded_subset
+from shelfcast.backtest import Backtest, Forecasts
+from shelfcast.distribution import SCORES, Distribution, around, interpolation
+from shelfcast.evaluate.metrics import SCORED_LEVELS, pinball
+from shelfcast.model import LEVELS, SEGMENTS
+from shelfcast.recipe import SegmentCalibration
+
+_MOST_CASES = 6000
+_MOST_TOTALS = 1500
+_ROUNDS = 5
+_MOVES = np.linspace(-0.6, 0.6, 13)
+_CORRELATIONS = (0.0, 0.1, 0.2, 0.35, 0.5, 0.7)
+# How much evidence it takes for the data to count as much as leaving things as they are.
+_EVEN_WINDOWS = 1.0
+_EVEN_POINTS = 100
+
+
+def calibrate(backtest: Backtest, mean: np.ndarray) -> dict[str, SegmentCalibration]:
+    """Learn each segment's calibration from cases and the mean that was forecast for them."""
+    scored = ~np.isnan(backtest.actual).all(axis=1)
+    names = [name for name, each in backtest.models.items() if each.quantiles is not None]
+    backtest = replace(backtest, models={name: backtest.models[name] for name in names})
+    calibration = {}
+    for segment in SEGMENTS:
+        rows = np.flatnonzero(scored & (backtest.segments == segment))
+        rows = rows[seeded_subset(len(rows), _MOST_CASES)]
+        calibration[segment] = _calibrate_segment(backtest.take(rows), mean[rows])
+    return calibration
+
+
+def distribute(
+    calibration: Mapping[str, SegmentCalibration],
+    cases: pd.DataFrame,
+    mean: np.ndarray,
+    models: Mapping[str, Forecasts],
+) -> Distribution:
+    """The calibrated distribution around a mean."""
+    quantiles, correlation = np.zeros((*mean.shape, len(LEVELS))), np.zeros(len(mean))
+    for segment in set(cases["demand_type"]):
+        rows = (cases["demand_type"] == segment).to_numpy()
+        own = calibration.get(segment, SegmentCalibration())
+        used = {name: models[name].take(rows) for name in own.weights if name in models}
+        sources = _sources(cases[rows], mean[rows], used)
+        quantiles[rows] = _shifted(_mixture(sources, own.weights), own.shifts)
+        correlation[rows] = own.correlation
+    return Distribution(mean, quantiles, correlation, cases["whole"].to_numpy(bool))
+
+
+def _calibrate_segment(truth: Backtest, mean: np.ndarray) -> SegmentCalibration:
+    names = list(truth.models)
+    prior = {name: 0.75 / len(names) for name in names}
+    if not len(mean):
+        return SegmentCalibration(weights=prior)
+    windows, points = truth.cases["window"].nunique(), (~np.isnan(truth.actual)).sum()
+    trust = windows / (windows + _EVEN_WINDOWS) * points / (points + _EVEN_POINTS)
+    # Between the pooled loss, which a few large items decide, and coverage, where all count alike.
+    size = np.fmax(truth.cases["noise"].to_numpy(float), 0.1 * mean.mean(axis=1))
+    emphasis = ratio(1.0 + 0 * size, np.sqrt(size), otherwise=0.0)
+
+    sources = _sources(truth.cases, mean, truth.models)
+    picked = _pick(sources, truth.actual, emphasis)
+    weights = {name: trust * picked[name] + (1 - trust) * prior[name] for name in names}
+    weights = {name: round(weight, 3) for name, weight in weights.items() if weight >= 0.05}
+    mixture = _mixture(sources, weights)
+    shifts = (trust * _best_shifts(mixture, truth.actual, emphasis)).round(3).tolist()
+    fitted = Distribution(
+        mean, _shifted(mixture, shifts), np.zeros(len(mean)), np.zeros(len(mean), dtype=bool)
+    )
+    usual = SegmentCalibration().correlation
+    correlation = (
+        trust * _best_correlation(fitted, truth.actual, emphasis, usual) + (1 - trust) * usual
+    )
+    return SegmentCalibration(weights=weights, shifts=shifts, correlation=round(correlation, 3))
+
+
+def _sources(
+    cases: pd.DataFrame, mean: np.ndarray, models: Mapping[str, Forecasts]
+) -> dict[str | None, np.ndarray]:
+    """Quantiles from item history (under None), and each model's, moved to the selected mean."""
+    history = around(mean, cases)
+    sources: dict[str | None, np.ndarray] = {None: history}
+    for name, own in models.items():
+        if own.quantiles is not None:
+            moved = own.quantiles * np.clip(ratio(mean, own.mean, 1.0), 0.5, 2.0)[..., None]
+            sources[name] = np.where((own.ran & ~own.fell_back)[:, None, None], moved, history)
+    return sources
+
+
+def _mixture(sources: Mapping[str | None, np.ndarray], weights: Mapping[str, float]) -> np.ndarray:
+    used = [name for name in weights if name in sources]
+    mixture = (1 - sum(weights[name] for name in used)) * sources[None]
+    for name in used:
+        mixture += weights[name] * sources[name]
+    return mixture
+
+
+def _shifted(quantiles: np.ndarray, shifts: list[list[float]]) -> np.ndarray:
+    """Steps beyond the calibrated ones take the last one's shifts."""
+    if not shifts:
+        return quantiles
+    steps = [
+        quantiles[:, step] @ interpolation(SCORES + shifts[min(step, len(shifts) - 1)])
+        for step in range(quantiles.shape[1])
+    ]
+    return np.sort(np.maximum(np.stack(steps, axis=1), 0.0), axis=-1)
+
+
+def _losses(quantiles: np.ndarray, actual: np.ndarray, emphasis: np.ndarray) -> np.ndarray:
+    """Pinball loss by step and level."""
+    losses = np.nan_to_num(pinball(actual, quantiles, np.array(LEVELS)), copy=False)
+    return np.tensordot(emphasis, losses, axes=1)
+
+
+def _pick(
+    sources: Mapping[str | None, np.ndarray], actual: np.ndarray, emphasis: np.ndarray
+) -> dict[str | None, float]:
+    """Greedy shares of the sources."""
+    shares = dict.fromkeys(sources, 0.0)
+    total = np.zeros_like(sources[None])
+    for size in range(1, _ROUNDS + 1) if len(sources) > 1 else ():
+        losses = {
+            name: _losses((total + source) / size, actual, emphasis).sum()
+            for name, source in sources.items()
+        }
+        best = min(losses, key=losses.__getitem__)
+        total += sources[best]
+        shares[best] += 1 / _ROUNDS
+    return shares
+
+
+def _best_shifts(quantiles: np.ndarray, actual: np.ndarray, emphasis: np.ndarray) -> np.ndarray:
+    """Steps x levels. A step borrows from its neighbours, and a tie goes to the smallest move."""
+    moves = _MOVES[np.argsort(np.abs(_MOVES), kind="stable"), None] * np.maximum(np.abs(SCORES), 1)
+    losses = np.array(
+        [
+            _losses(np.maximum(quantiles @ interpolation(SCORES + m), 0), actual, emphasis)
+            for m in moves
+        ]
+    )
+    steps = np.arange(actual.shape[1])
+    nearness = np.exp(-np.abs(steps[:, None] - steps) / max(len(steps) / 3, 2))
+    smoothed = np.einsum("st,mtl->msl", nearness, losses)
+    smoothed *= 1 + 0.01 * moves[:, None, :] ** 2
+    return np.take_along_axis(moves, smoothed.argmin(axis=0), axis=0)
+
+
+def _best_correlation(
+    fitted: Distribution, actual: np.ndarray, emphasis: np.ndarray, usual: float
+) -> float:
+    """The correlation between steps that best explains the totals over the window."""
+    steps = int((~np.isnan(actual)).any(axis=0).sum())
+    totals = actual[:, :steps].sum(axis=1)
+    rows = np.flatnonzero(~np.isnan(totals))
+    rows = rows[seeded_subset(len(rows), _MOST_TOTALS)]
+    if steps < 2 or not len(rows):
+        return usual
+
+    def loss(correlation: float) -> float:
+        tied = replace(fitted.take(rows), correlation=np.full(len(rows), correlation))
+        losses = pinball(totals[rows], tied.total(steps, SCORED_LEVELS), np.array(SCORED_LEVELS))
+        return float(emphasis[rows] @ losses.sum(axis=1))
+
+    return min(_CORRELATIONS, key=loss)

@@ -1,0 +1,74 @@
+"""From a backtest to a recipe: choose without the audit window, score on it, then use it too."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from shelfcast.backtest import INCUMBENT, Backtest, Forecasts
+from shelfcast.distribution import Distribution
+from shelfcast.evaluate.metrics import selection_metric
+from shelfcast.model import LEVELS, SPARSE
+from shelfcast.recipe import Recipe, Selection, Tuned
+from shelfcast.select.calibration import calibrate, distribute
+from shelfcast.select.combine import combine
+from shelfcast.select.strategies import compare_strategies, select
+from shelfcast.settings import Settings
+
+
+def decide(
+    backtest: Backtest, repaired: tuple[str, ...], tuned: Tuned, end: date, settings: Settings
+) -> tuple[Recipe, dict[str, float]]:
+    """The recipe for a history that stops before `end`, and the strategies' losses if compared."""
+    rivals = candidates(backtest)
+    strategy, losses = settings.select.strategy or "blend", {}
+    if strategy == "auto":
+        losses = compare_strategies(rivals.validation, settings.select)
+        strategy = min(losses, key=losses.__getitem__)
+
+    def recipe_from(cases: Backtest, **more: object) -> Recipe:
+        recipe = calibrated(select(strategy, cases, settings.select), cases, settings)
+        return recipe.model_copy(update={"repaired": repaired, "tuned": tuned, **more})
+
+    return recipe_from(rivals, seen_before=end, audited=recipe_from(rivals.validation)), losses
+
+
+def candidates(backtest: Backtest) -> Backtest:
+    """The backtest without the incumbent, which is a yardstick rather than a contestant."""
+    return replace(backtest, models={n: f for n, f in backtest.models.items() if n != INCUMBENT})
+
+
+def calibrated(selection: Selection, backtest: Backtest, settings: Settings) -> Recipe:
+    """A recipe for a selection, with quantiles calibrated on these cases."""
+    mean = combine(selection, backtest.cases, backtest.models).mean
+    return Recipe(
+        settings=Recipe.settings_from(settings),
+        selection=selection,
+        calibration=calibrate(backtest, mean),
+    )
+
+
+def apply_recipe(
+    recipe: Recipe, cases: pd.DataFrame, models: Mapping[str, Forecasts]
+) -> tuple[Distribution, pd.DataFrame]:
+    """The distribution that a recipe makes of its models' forecasts, and each model's weight."""
+    combined = combine(recipe.selection, cases, models)
+    return distribute(recipe.calibration, cases, combined.mean, models), combined.weights
+
+
+def as_forecasts(distribution: Distribution) -> Forecasts:
+    """A distribution as it is issued, in the form that the metrics take."""
+    never = np.zeros(len(distribution.mean), dtype=bool)
+    return Forecasts(distribution.mean, distribution.at(LEVELS), never)
+
+
+def metric_warning(backtest: Backtest, settings: Settings) -> str | None:
+    sparse = int(np.isin(backtest.audit.segments, list(SPARSE)).sum())
+    if not sparse or not selection_metric(settings.select).rewards_zero:
+        return None
+    return (
+        f"select.metric {settings.select.metric} rewards forecasting zero for the {sparse:,} "
+        "intermittent and lumpy items. Check the bias, or select by rmsse."
+    )

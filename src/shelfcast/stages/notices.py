@@ -1,0 +1,26 @@
+"""What a run dropped, skipped or replaced, in words."""
+
+from shelfcast.files import read_json
+from shelfcast.ingest import IngestReport
+from shelfcast.prediction import Prediction
+from shelfcast.stages.comparing import read_model_logs
+from shelfcast.stages.folder import RunFolder
+
+
+def reading_notices(report: IngestReport) -> list[str]:
+    set_aside = [f"{count:,} rows set aside: {why}." for why, count in report.set_aside.items()]
+    return [*set_aside, *report.notices]
+
+
+def training_notices(run: RunFolder) -> list[str]:
+    notices: list[str] = read_json(run.selection_report)["notices"]
+    for name, model in read_model_logs(run).items():
+        if model.skipped:
+            notices.append(f"{name} was skipped: {model.skipped}")
+        elif model.fallbacks:
+            why = next(iter(model.reasons))
+            notices.append(f"{name} fell back {model.fallbacks:,} times in the backtest: {why}")
+    verdict = read_json(run.verdict)
+    if verdict["winner"] != "challenger":
+        notices.append(f"{verdict['reason']} The {verdict['winner']} makes the forecast.")
+    return [*notices, *Prediction.read(run.prediction).notices]
