@@ -33,7 +33,7 @@ def checked(model: str, given: Mapping[str, Any], annotations: Mapping[str, Any]
 
 
 def _converted(model: str, key: str, value: Any, annotation: Any) -> Any:
-    adapter = TypeAdapter(tuple[annotation], config=_RULES)
+    adapter: TypeAdapter[Any] = TypeAdapter(tuple[annotation], config=_RULES)
     try:
         return adapter.validate_python((value,))[0]
     except ValidationError as error:

@@ -1,5 +1,6 @@
 """Every model by name. Adding one takes a class and a line here."""
 
+import re
 from collections.abc import Iterable, Mapping
 from importlib import import_module
 from typing import Any
@@ -16,6 +17,17 @@ _ROSTER = {
     "mean": "baselines:Mean",
     "drift": "baselines:Drift",
     "moving_average": "baselines:MovingAverage",
+    "ses": "statistical.smoothing:Ses",
+    "holt": "statistical.smoothing:Holt",
+    "damped": "statistical.smoothing:Damped",
+    "holt_winters": "statistical.smoothing:HoltWinters",
+    "ets": "statistical.smoothing:Ets",
+    "theta": "statistical.smoothing:Theta",
+    "arima": "statistical.arima:Arima",
+    "sarima": "statistical.arima:Sarima",
+    "stl_ar": "statistical.stl:StlAr",
+    "tbats": "statistical.tbats:Tbats",
+    "prophet": "statistical.prophet:Prophet",
     "croston": "intermittent:Croston",
     "sba": "intermittent:Sba",
     "tsb": "intermittent:Tsb",
@@ -35,11 +47,24 @@ _ROSTER = {
     "nnar": "neural.nnar:Nnar",
     "deepar": "neural.deepar:DeepAr",
 }
+# A hybrid's learner predicts residuals, so it must allow negative targets.
+_SIGNED_LEARNERS = ("linear", "elastic_net", "svr", "forest", "xgboost", "mars", "cubist")
+_HYBRIDS = tuple(f"{base}+{learner}" for base in ("arima", "ets") for learner in _SIGNED_LEARNERS)
+# A name becomes part of paths and of MLflow's run and metric names.
+_CUSTOM_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]*")
 
 
 def names(settings: Settings) -> list[str]:
     """Every model that these settings can name."""
-    return [*_ROSTER, *settings.custom_models]
+    for name in settings.custom_models:
+        if name in _ROSTER or name == "all":
+            raise InputError(f"custom_models.{name}: that name is taken. Choose another.")
+        if not _CUSTOM_NAME.fullmatch(name):
+            raise InputError(
+                f"custom_models: '{name}' cannot be a model's name. "
+                "Start with a letter, and use letters, digits, _ and -."
+            )
+    return [*_ROSTER, *_HYBRIDS, *settings.custom_models]
 
 
 def expand(requested: Iterable[str], settings: Settings) -> list[str]:
@@ -47,15 +72,48 @@ def expand(requested: Iterable[str], settings: Settings) -> list[str]:
     known = names(settings)
     wanted = [name for word in requested for name in (known if word == "all" else [word])]
     for name in wanted:
-        if name not in known:
-            hint = did_you_mean(name, known)
-            raise InputError(f"There is no model '{name}'.{hint} `shelfcast models` lists them.")
+        _check_known(name, known)
     return list(dict.fromkeys(wanted))
 
 
 def build(name: str, params: Mapping[str, Any], context: Context, settings: Settings) -> Model:
     """The named model. `params` go on top of the settings' own `hyperparameters` for it."""
-    module, _, attribute = _ROSTER[name].partition(":")
-    kind: type[Model] = getattr(import_module(f"shelfcast.models.{module}"), attribute)
+    known = names(settings)
+    _check_known(name, known)
+    for named in settings.hyperparameters:
+        _check_known(named, known, "hyperparameters: ")
     given = {**settings.hyperparameters.get(name, {}), **params}
-    return kind(context=context, **checked(name, given, annotations_of(kind)))
+    if name in settings.custom_models:
+        from shelfcast.models.custom import build_custom
+
+        return build_custom(name, settings.custom_models[name], given, context)
+    if name in _HYBRIDS:
+        return _hybrid(name, given, context)
+    kind = _class_of(name)
+    model: Model = kind(context=context, **checked(name, given, annotations_of(kind)))
+    return model
+
+
+def _hybrid(name: str, given: Mapping[str, Any], context: Context) -> Model:
+    from shelfcast.models.hybrid import Hybrid
+
+    base, learner = map(_class_of, name.split("+"))
+    annotations = annotations_of(learner)
+    params = checked(name, given, {key: annotations[key] for key in learner.learner_params})
+    return Hybrid(
+        context=context, base=base(context=context), learner=learner(context=context, **params)
+    )
+
+
+def _class_of(name: str) -> Any:
+    module, _, attribute = _ROSTER[name].partition(":")
+    return getattr(import_module(f"shelfcast.models.{module}"), attribute)
+
+
+def _check_known(name: str, known: list[str], place: str = "") -> None:
+    if name in known:
+        return
+    hint = did_you_mean(name, known)
+    if "+" in name:
+        hint += f" A hybrid is arima or ets, +, and one of: {', '.join(_SIGNED_LEARNERS)}."
+    raise InputError(f"{place}There is no model '{name}'.{hint} `shelfcast models` lists them.")

@@ -1,1 +1,1 @@
-"""Models fitted to one item at a time."""
+"""Models that are estimated for one item at a time."""

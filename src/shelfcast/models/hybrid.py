@@ -1,0 +1,129 @@
+"""A statistical base, plus a learner that predicts the base's residuals (Zhang, 2003)."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from shelfcast.model import REGULAR, Fitted, Forecast, Model, Traits
+from shelfcast.models.residuals import Residuals
+from shelfcast.models.statistical.per_item import State, States
+from shelfcast.models.statistical.recursive import Recursive
+from shelfcast.models.statistical.series import Series
+from shelfcast.models.tabular.base import Tabular
+from shelfcast.models.tabular.regressors import Regressor
+from shelfcast.panel import Panel
+
+_MAX_ROWS = 20_000
+_MIN_ROWS = 40
+_HOLD_EVERY = 5  # origins; coprime with every season
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hybrid(Model):
+    """`base` fits each item's log1p demand, and one `learner` corrects it for all items.
+
+    The hyperparameters are the learner's own.
+    """
+
+    base: Recursive
+    learner: Tabular
+
+    @property
+    def traits(self) -> Traits:  # type: ignore[override]
+        space = self.learner.traits.space
+        return Traits(
+            "hybrid",
+            "regular demand with a non-linear pattern",
+            REGULAR,
+            costly=True,
+            space={name: space[name] for name in space if name in self.learner.learner_params},
+        )
+
+    def __getattr__(self, name: str) -> Any:
+        # Unpickling asks for attributes before there is a learner.
+        if "learner" in vars(self) and name in self.learner.learner_params:
+            return getattr(self.learner, name)
+        raise AttributeError(name)
+
+    def eligible(self, panel: Panel) -> np.ndarray:
+        return self.base.eligible(panel)
+
+    def fit(self, panel: Panel) -> Fitted:
+        return self._on(self.base.fit_with(self._shared_estimate, _logged(panel)), panel)
+
+    def load(self, folder: Path, panel: Panel) -> Fitted:
+        return self._on(self.base.load(folder, _logged(panel)), panel)
+
+    def _shared_estimate(self, series: Series) -> State:
+        key = series.key("hybrid base", type(self.base).__name__)
+        state: State = self.context.cache.remember(key, lambda: self.base.estimate(series))
+        return state
+
+    def _on(self, states: States, panel: Panel) -> "_FittedHybrid":
+        learner = self.learner.regressor()
+        residuals = Residuals.of(self.base, states, _logged(panel), 0)
+        horizon = self.context.horizon
+        items, origins = residuals.training_rows(horizon, _MAX_ROWS, self.context.seed)
+        held = origins % _HOLD_EVERY == 0
+        if (~held).sum() < _MIN_ROWS or not held.any():
+            return _FittedHybrid(self.base, states, None)
+        x, y = residuals.inputs(items, origins), residuals.targets(items, origins, horizon)
+        learner.fit(x[~held], y[~held], np.ones((~held).sum()))
+        return _FittedHybrid(self.base, states, _Corrector.checked(learner, x[held], y[held]))
+
+
+@dataclass(frozen=True, eq=False)
+class _Corrector:
+    """A learner, with how far each of its steps held up on rows that it was not trained on."""
+
+    learner: Regressor
+    trust: np.ndarray
+    explained: np.ndarray
+    """The variance of the trusted corrections, as a share of the residuals'."""
+
+    @classmethod
+    def checked(cls, learner: Regressor, x: np.ndarray, y: np.ndarray) -> "_Corrector":
+        predicted = learner.predict(x).reshape(y.shape)
+        power = np.maximum((predicted**2).mean(axis=0), 1e-12)
+        trust = np.clip((predicted * y).mean(axis=0) / power, 0, 1)
+        return cls(learner, trust, np.minimum(trust**2 * power, 1))
+
+    def corrections(self, residuals: Residuals) -> np.ndarray:
+        """Items x steps, to add on the log scale."""
+        items = np.arange(len(residuals.spread))
+        x = residuals.inputs(items, np.full(len(items), residuals.n_periods))
+        predicted = self.learner.predict(x).reshape(len(items), -1)
+        limit = np.nan_to_num(np.abs(residuals.standard)).max(axis=1, keepdims=True)
+        spread = residuals.spread[:, None]
+        # What the learner explains no longer needs the base's allowance for the back-transform.
+        allowance = np.minimum(spread**2 / 2, np.maximum(residuals.lift, 0)[:, None])
+        return spread * self.trust * np.clip(predicted, -limit, limit) - self.explained * allowance
+
+
+@dataclass(frozen=True, eq=False)
+class _FittedHybrid(Fitted):
+    base: Recursive
+    states: States
+    corrector: _Corrector | None
+    """None if there were too few residuals to learn from."""
+
+    def predict(self, panel: Panel, horizon: int) -> Forecast:
+        residuals = Residuals.of(self.base, self.states, _logged(panel), horizon)
+        logs = residuals.ahead + residuals.lift[:, None]
+        if self.corrector and panel.n_items:
+            # Steps beyond the horizon that the learner was trained for are the base's alone.
+            corrections = self.corrector.corrections(residuals)[:, :horizon]
+            logs[:, : corrections.shape[1]] += corrections
+        return Forecast(
+            np.expm1(np.minimum(logs, residuals.ceiling[:, None])), None, residuals.failures
+        )
+
+    def save(self, folder: Path) -> None:
+        """Only the base is slow to estimate. The learner is seeded, and is fitted again."""
+        self.states.save(folder)
+
+
+def _logged(panel: Panel) -> Panel:
+    return replace(panel, values=np.log1p(panel.values))
