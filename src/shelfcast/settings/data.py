@@ -1,16 +1,40 @@
 """Where the sales are and how to read them."""
 
+import codecs
+import zoneinfo
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, field_validator
+
 from shelfcast.settings.section import Names, Section
+
+Role = Literal[
+    "category", "price", "lead_time", "abc_class", "on_hand", "on_order", "min_order", "pack_size"
+]
+Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
+
+
+def _as_list(given: Any) -> Any:
+    # Unlike a list of names, a path or a URL may hold a comma.
+    return [given] if isinstance(given, str) else given
+
+
+Paths = Annotated[tuple[str, ...], BeforeValidator(_as_list)]
 
 
 class DataSettings(Section):
     """Where the sales are and how to read them. Columns left empty are recognised by name."""
 
-    sales: tuple[str, ...] = ()
+    sales: Paths = ()
     """Files, folders, globs or a database URL. Empty means the built-in simulated sample."""
+    table: str | None = None
+    """The table or view to read from a database, such as sales or erp.sales."""
+    query: str | None = None
+    """A SELECT statement to run instead of reading a whole table."""
     item_column: Names = ()
     """The column, or columns, that identify an item."""
     date_column: str | None = None
+    """The column with the date, or several such as year,month."""
     quantity_column: str | None = None
     static: Names = ()
     """Columns that describe an item."""
@@ -20,7 +44,52 @@ class DataSettings(Section):
     """Covariates known only afterwards, such as weather."""
     future: str | None = None
     """A file with the known covariates for the periods to forecast."""
+    covariates: Paths = ()
+    """Further files with columns named in `known` or `past`, by date or by item and date."""
+    holidays: str | None = None
+    """A country, or country and region, whose public holidays are a covariate: PT or DE-BY."""
     in_stock: str | None = None
     """A column that is false or 0 while an item is out of stock."""
     items: str | None = None
     """An item master: category, price, lead time, class, stock on hand."""
+    roles: dict[Role, str] = Field(default_factory=dict)
+    """Item columns whose names are not recognised, such as {on_hand: Free, price: Net}."""
+    min_volume: float = Field(0, ge=0)
+    """Leave out the items that sold fewer units than this in the whole history."""
+    week_start: Weekday = "monday"
+    """The first day of the week. Data that is already weekly keeps its own."""
+    timezone: str | None = None
+    """The zone that decides the day of a time with an offset. Empty means the day as written."""
+    empty_cells: Literal["unobserved", "zero"] = "unobserved"
+    """What an empty quantity means. Pivot tables often leave zeros empty."""
+    layout: Literal["auto", "long", "dates_across", "items_across", "single"] = "auto"
+    """`single` adds all rows into one series."""
+    date_order: Literal["auto", "day_first", "month_first", "year_first"] = "auto"
+    """How to read 01/02/03."""
+    decimal: Literal["auto", "point", "comma"] = "auto"
+    """The decimal mark in numbers that are stored as text."""
+    encoding: str | None = None
+    """The encoding of text files, such as cp1250. Empty means to detect it."""
+    separator: str | None = Field(None, min_length=1, max_length=1)
+    """The character between the fields of the sales files. Empty means to detect it."""
+    sheet: str | None = None
+    """The sheet of a sales workbook. Empty means every sheet that holds sales."""
+    target_step: Literal["day", "week", "month"] | None = None
+    """The time between the values of a JSON `target` array. Empty means its `freq`, or `period`."""
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str | None) -> str | None:
+        try:
+            return name and zoneinfo.ZoneInfo(name).key
+        except (KeyError, ValueError, OSError):
+            raise ValueError(f"'{name}' is not a time zone such as Europe/Lisbon or UTC") from None
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            "".encode(name or "utf-8")
+            return name and codecs.lookup(name).name
+        except LookupError:
+            raise ValueError(f"'{name}' is not an encoding such as utf-8 or cp1252") from None

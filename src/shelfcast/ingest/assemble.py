@@ -1,0 +1,192 @@
+"""The steps from inputs to a panel, in order."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from shelfcast import parallel
+from shelfcast.errors import InputError
+from shelfcast.ingest import aggregate, names, repeats, schema
+from shelfcast.ingest.aggregate import Sales
+from shelfcast.ingest.attributes import item_table
+from shelfcast.ingest.covariates import YEARS_AHEAD, Covariates
+from shelfcast.ingest.dates import as_date
+from shelfcast.ingest.lines import Ledger, Lines, read_ledger
+from shelfcast.ingest.public_holidays import count_holidays
+from shelfcast.ingest.report import (
+    LOW_VOLUME,
+    STRAY,
+    TOTAL,
+    Ingested,
+    IngestReport,
+    Tally,
+    counted,
+    some,
+)
+from shelfcast.ingest.scan import Scan, scan_source
+from shelfcast.ingest.side import read_sides
+from shelfcast.ingest.sources import Inputs, Source, find_inputs, keep_copies
+from shelfcast.ingest.timeline import Timeline, find_timeline
+from shelfcast.panel import Panel
+from shelfcast.settings import Settings
+
+
+def ingest(
+    settings: Settings,
+    frame: pd.DataFrame | None = None,
+    *,
+    future: pd.DataFrame | None = None,
+    items: pd.DataFrame | None = None,
+    keep: Path | None = None,
+    require_future: bool = True,
+) -> Ingested:
+    """Read the sales, from the frames given or else from where the settings say.
+
+    With `keep`, that folder gets a copy of every input, for `replay`. Without `require_future`,
+    known covariates need not reach the horizon.
+    """
+    if both := set(settings.data.known) & set(settings.data.past):
+        raise InputError(f"{some(sorted(both))} cannot be both --known and in data.past.")
+    tally = Tally()
+    with tempfile.TemporaryDirectory(prefix="shelfcast-") as scratch:
+        frames = {"sales": frame, "future": future, "items": items}
+        inputs = find_inputs(settings, frames, Path(scratch), tally)
+        if keep is not None:
+            inputs = keep_copies(inputs, keep)
+        return _ingest(inputs, settings, require_future, tally)
+
+
+def _ingest(inputs: Inputs, settings: Settings, require_future: bool, tally: Tally) -> Ingested:
+    ledger = read_ledger(_scan(inputs.sales, settings, tally), settings.data, tally)
+    tally.stop_above(settings.quality.max_reject_share)
+    timeline = find_timeline(*aggregate.daily_counts(ledger), settings, tally)
+    ledger, later = aggregate.split_history(ledger, timeline, settings, tally)
+    sales = aggregate.add_up(ledger, timeline, settings, tally)
+
+    totals, low = _unwanted_items(ledger, sales, settings, tally)
+    if not (kept := ~(totals | low)).all():
+        sales = Sales(sales.values[kept], sales.rows[kept], sales.returns)
+    low_volume_items = list(ledger.keys.index[low])
+    ledger = Ledger(aggregate.renumbered(ledger.lines, kept), ledger.keys[kept])
+    later = aggregate.renumbered(later, kept)
+
+    panel = _panel(ledger, later, sales, timeline, inputs, settings, require_future, tally)
+    schema.validate(panel)
+    identical, doubled = repeats.identical_lines(ledger, timeline)
+    report = IngestReport(
+        rows_read=tally.rows_read,
+        rows_used=int(sales.rows.sum()),
+        set_aside=dict(+tally.set_aside),
+        reading=tally.reading,
+        notices=tally.notices,
+        first_day=as_date(timeline.first_day),
+        last_day=as_date(timeline.last_day),
+        selling_weekdays=timeline.weekdays,
+        period_rows=sales.rows.sum(axis=0).tolist(),
+        doubled_periods=doubled,
+        returns=sales.returns,
+        identical_lines=identical,
+        overlaps=repeats.overlaps(ledger),
+        low_volume_items=low_volume_items,
+    )
+    report.notices += _remarks(report, ledger, tally)
+    return Ingested(panel, report, tally.rejects())
+
+
+def _scan(sources: list[Source], settings: Settings, tally: Tally) -> list[Scan]:
+    # Workers get no database URL: it may hold a password.
+    own = settings.model_copy(update={"data": settings.data.model_copy(update={"sales": ()})})
+    jobs = [(source, own) for source in sources]
+    found = parallel.run(scan_source, jobs, "Reading") if jobs[1:] else [scan_source(jobs[0])]
+    scans = [scan for scans in found for scan in scans]
+    for scan in scans:
+        tally.absorb(scan.tally)
+    return scans
+
+
+def _unwanted_items(
+    ledger: Ledger, sales: Sales, settings: Settings, tally: Tally
+) -> tuple[np.ndarray, np.ndarray]:
+    """Masks of the items that are totals of the others, and of those that sell too little."""
+    volume = np.nansum(sales.values, axis=1)
+    codes = ledger.keys.index
+    maybe = np.flatnonzero(codes.str.contains("tota|sum|som|gesamt|ergebnis", case=False))
+    totals = np.zeros(len(codes), dtype=bool)
+    for row in maybe if len(codes) > 1 else ():
+        if any(map(names.is_total, ledger.keys.iloc[row])):
+            totals[row] = np.isclose(volume[row], volume.sum() - volume[row], rtol=0.05)
+            if not totals[row]:
+                tally.notice(f"'{codes[row]}' is not the sum of the other items, so it is an item.")
+    low = ~totals & (volume < settings.data.min_volume)
+    if (low | totals).all():
+        raise InputError(
+            f"No item sold data.min_volume={settings.data.min_volume:g} units; the most is "
+            f"{volume.max():g}. Lower it."
+        )
+    if low.any():
+        tally.notice(f"Left out for selling under data.min_volume: {counted(low.sum(), 'item')}.")
+    tally.set_aside[TOTAL] += int(sales.rows[totals].sum())
+    tally.set_aside[LOW_VOLUME] += int(sales.rows[low].sum())
+    return totals, low
+
+
+def _panel(
+    ledger: Ledger,
+    later: list[Lines],
+    sales: Sales,
+    timeline: Timeline,
+    inputs: Inputs,
+    settings: Settings,
+    require_future: bool,
+    tally: Tally,
+) -> Panel:
+    calendar = timeline.calendar
+    items, keys = item_table(ledger, inputs.items, calendar, settings, tally)
+    sides = [
+        side
+        for source in (*inputs.covariates, *inputs.future)
+        for side in read_sides(source, ledger.keys, items, settings)
+    ]
+    covariates = Covariates([*ledger.lines, *later], sides, len(items), timeline, settings, tally)
+    known, past = covariates.known(require_future), covariates.past()
+    if (out := covariates.out_of_stock()) is not None:
+        hidden = int((out & ~np.isnan(sales.values)).sum())
+        tally.notice(f"Out of stock, so unobserved: {counted(hidden, f'item-{calendar.period}')}.")
+        sales.values[out] = np.nan
+    if place := settings.data.holidays:
+        width = timeline.n_periods + settings.horizon + YEARS_AHEAD * calendar.year
+        name = "public_holiday" if "holiday" in {*known, *past, *items} else "holiday"
+        known[name] = np.tile(count_holidays(place, calendar, width), (len(items), 1))
+    return Panel(sales.values, calendar, items, known, past, keys)
+
+
+def _remarks(report: IngestReport, ledger: Ledger, tally: Tally) -> list[str]:
+    remarks = []
+    if report.identical_lines:
+        remarks.append(
+            f"Identical lines were kept as repeat sales: {counted(report.identical_lines, 'row')}."
+        )
+    remarks += [
+        f"{' and '.join(overlap.files)} hold the same {counted(overlap.rows, 'row')} from "
+        f"{overlap.first_day} to {overlap.last_day}, which count twice."
+        for overlap in report.overlaps[:5]
+    ]
+    codes = ledger.keys.index
+    if len(alike := codes[codes.str.casefold().duplicated(keep=False)]):
+        remarks.append(
+            f"{len(alike):,} item codes differ from another only by case, and are kept apart: "
+            f"{some(sorted(alike, key=str.casefold), 4)}."
+        )
+    if len(partial := codes[(ledger.keys == "").any(axis=1)]):
+        remarks.append(
+            f"Part of the key is empty in {counted(len(partial), 'item')}: {some(partial)}."
+        )
+    if strays := [row for row in tally.listed if row[2] == STRAY]:
+        file, line, _, text = strays[0]
+        remarks.append(
+            f"Set aside for a date far from all others: {counted(report.set_aside[STRAY], 'row')}, "
+            f"such as {file}, line {line} ({text})."
+        )
+    return remarks
