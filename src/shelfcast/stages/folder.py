@@ -27,6 +27,7 @@ class RunFolder:
     last_panel = _Place("carried/panel")
     last_carryover = _Place("carried/carryover.json")
     champion_recipe = _Place("carried/champion.json")
+    issued = _Place("carried/issued.parquet")
 
     inputs = _Place("data/interim/inputs")
     panel = _Place("data/interim/panel")
@@ -37,6 +38,8 @@ class RunFolder:
     data_docs = _Place("reports/data_docs")
 
     tags = _Place("data/interim/tags.parquet")
+
+    realised = _Place("reports/realised.csv")
 
     agenda = _Place("data/interim/agenda.json")
     repairs = _Place("reports/repairs.csv")
