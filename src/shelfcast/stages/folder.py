@@ -27,6 +27,7 @@ class RunFolder:
     last_panel = _Place("carried/panel")
     last_carryover = _Place("carried/carryover.json")
     champion_recipe = _Place("carried/champion.json")
+    simulation = _Place("carried/simulation.json")
     issued = _Place("carried/issued.parquet")
 
     inputs = _Place("data/interim/inputs")
@@ -68,6 +69,11 @@ class RunFolder:
 
     forecast = _Place("data/processed/forecast.csv")
     totals = _Place("data/processed/totals.csv")
+
+    plan = _Place("data/processed/plan.csv")
+    plan_notes = _Place("reports/plan.json")
+
+    report = _Place("reports/report.html")
 
     @property
     def cache(self) -> Cache:

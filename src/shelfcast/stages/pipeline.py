@@ -125,4 +125,11 @@ STAGES = (
         deps=("prediction", "item_errors"),
         outs=("forecast", "totals"),
     ),
+    Stage(
+        "plan",
+        "planning",
+        params=("plan",),
+        deps=("panel", "ingest_report", "forecaster", "prediction"),
+        outs=("plan", "plan_notes"),
+    ),
 )

@@ -1,0 +1,89 @@
+"""What a replay found: service and stock for both policies, across service levels."""
+
+from datetime import date
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel
+
+from shelfcast.files import read_versioned, write_json
+
+FORMAT = 1
+
+Policy = Literal["shelfcast", "incumbent"]
+Measure = Literal["stock", "stock_value"]
+
+
+class Point(BaseModel):
+    """One policy at one target. A figure is NaN where it is undefined, as value without prices."""
+
+    policy: Policy
+    target: float
+    planned: bool
+    """Whether this is the plan's own levels, of which `target` is then the average."""
+    cycle_service: float
+    fill_rate: float
+    stock: float
+    stock_value: float
+
+
+class Simulation(BaseModel):
+    first: date
+    last: date
+    """The first and last period replayed."""
+    points: list[Point]
+    basis: list[str]
+    """How the replay was run, in words."""
+    notices: list[str]
+
+    def table(self) -> pd.DataFrame:
+        return pd.DataFrame([point.model_dump() for point in self.points])
+
+    def planned(self, policy: Policy) -> Point:
+        return next(point for point in self.points if point.policy == policy and point.planned)
+
+    def curve(self, policy: Policy) -> list[Point]:
+        return [point for point in self.points if point.policy == policy and not point.planned]
+
+    def needed(self, fill_rate: float, measure: Measure) -> float:
+        """Shelfcast's stock at a fill rate, interpolated along its curve; NaN beyond its ends."""
+        curve = self.curve("shelfcast")
+        rates = np.maximum.accumulate([point.fill_rate for point in curve])
+        # Of the targets that reach the same rate, the lowest holds the least.
+        rates, lowest = np.unique(rates, return_index=True)
+        stock = np.array([getattr(point, measure) for point in curve])[lowest]
+        return float(np.interp(fill_rate, rates, stock, left=np.nan, right=np.nan))
+
+    def finding(self) -> str:
+        """The stock that Shelfcast needs for the incumbent's fill rate, as a sentence."""
+        theirs = self.planned("incumbent")
+        if np.isnan(theirs.fill_rate):
+            return "There was no demand in the scored periods, so there is no fill rate."
+        rate = f"the incumbent's fill rate of {theirs.fill_rate:.1%}"
+        if np.isnan(units := self.needed(theirs.fill_rate, "stock")):
+            above = self.curve("shelfcast")[0].fill_rate > theirs.fill_rate
+            return f"Shelfcast {'exceeds' if above else 'misses'} {rate} at every target tried."
+        parts = [_compared(units, theirs.stock, "in units")]
+        if not np.isnan(theirs.stock_value):
+            value = self.needed(theirs.fill_rate, "stock_value")
+            parts.append(_compared(value, theirs.stock_value, "by value"))
+        return f"For {rate}, Shelfcast holds {' and '.join(parts)}."
+
+    def write(self, path: Path) -> None:
+        points = self.table().astype(object).where(pd.notna, None).to_dict("records")
+        write_json(path, {"format": FORMAT, **self.model_dump(mode="json"), "points": points})
+
+    @classmethod
+    def read(cls, path: Path) -> "Simulation":
+        content = read_versioned(path, FORMAT)
+        points = [{k: np.nan if v is None else v for k, v in p.items()} for p in content["points"]]
+        return cls.model_validate(content | {"points": points})
+
+
+def _compared(ours: float, theirs: float, measure: str) -> str:
+    if theirs == 0:
+        return f"{ours:,.0f} {measure} against none"
+    change = ours / theirs - 1
+    return f"{abs(change):.0%} {'more' if change > 0 else 'less'} stock {measure}"

@@ -1,0 +1,192 @@
+"""The stock policy replayed over past periods, with only what was known at each of them."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from shelfcast import progress
+from shelfcast.arrays import seeded_subset
+from shelfcast.errors import InputError
+from shelfcast.files import read_json
+from shelfcast.panel import Panel
+from shelfcast.plan.outlook import Outlook, short_covariates, steps_needed
+from shelfcast.plan.replay import Supply, fully_observed, replay, score, warmed_up
+from shelfcast.plan.simulation import Point, Policy, Simulation
+from shelfcast.plan.terms import Terms, counted_notices, item_facts, periods_in_words, terms_for
+from shelfcast.plan.textbook import textbook_levels
+from shelfcast.prepare.tags import tag
+from shelfcast.recipe import Recipe
+from shelfcast.select.forecaster import Forecaster, fit_and_predict
+from shelfcast.settings import Settings
+from shelfcast.stages import issuing, training
+from shelfcast.stages.folder import RunFolder
+from shelfcast.stages.planning import forecast_far
+from shelfcast.storage import write_panel
+
+TARGETS = (0.3, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.975, 0.99, 0.999)
+_USUAL_PERIODS = {"day": 91, "week": 52, "month": 24}
+_FEWEST_TO_LEARN_FROM = 6
+
+Levels = dict[Policy, np.ndarray]
+"""Order-up-to levels as targets x items x periods. The plan's own target comes last."""
+
+
+def simulate(panel: Panel, settings: Settings, scratch: Path, *, in_periods: bool) -> Simulation:
+    """Train on the history before the replay, then order period by period under both policies."""
+    options, n_items = settings.plan.replay, panel.n_items
+    panel = panel.take(seeded_subset(n_items, options.max_items, settings.seed))
+    start = _start(panel, options.periods)
+    before = panel.until(start, settings.horizon)
+    classes = tag(before, settings.tags)["abc_class"]
+    terms = terms_for(
+        item_facts(panel), classes, panel.calendar, settings.plan, in_periods=in_periods
+    )
+    demand = panel.values[:, start:]
+    supply = Supply(
+        lead_time=np.ceil(np.minimum(terms["lead_time"], demand.shape[1])).astype(int),
+        min_order=terms["min_order"],
+        pack_size=terms["pack_size"],
+        whole=(np.nan_to_num(panel.values) % 1 == 0).all(axis=1),
+        review=terms.review,
+        backorders=options.unmet == "backorder",
+    )
+    if (supply.lead_time >= demand.shape[1]).all():
+        raise InputError(
+            f"No order could arrive within the {demand.shape[1]} periods of the replay. Raise "
+            "plan.replay.periods, or check plan.lead_time and plan.lead_time_unit."
+        )
+
+    run = RunFolder(scratch, scratch)
+    _train(run, before.take(before.age > 0), settings)
+    levels, notices = _past_levels(run, panel, start, terms, supply, settings)
+    warm = warmed_up(levels["shelfcast"][0], supply)
+    scored = warm & fully_observed(demand, supply)
+    if not scored.any():
+        raise InputError("The replay has no observed period to score. Raise plan.replay.periods.")
+
+    planned = float(np.average(terms["service_level"], weights=scored.sum(axis=1)))
+    points = [
+        Point(
+            policy=policy,
+            target=round(target, 6),
+            planned=position == len(TARGETS),
+            **score(replay(demand, own[position], supply), demand, scored, supply, terms["price"]),
+        )
+        for policy, own in levels.items()
+        for position, target in enumerate((*TARGETS, planned))
+    ]
+    if panel.n_items < n_items:
+        notices.append(f"A seeded sample of {panel.n_items:,} of the {n_items:,} items was used.")
+    return Simulation(
+        first=panel.dates[start].date(),
+        last=panel.dates[-1].date(),
+        points=points,
+        basis=[*_basis(run, panel, scored, settings), *terms.basis],
+        notices=[*terms.notices, *_left_out(terms, warm, scored), *notices],
+    )
+
+
+def _start(panel: Panel, periods: int | None) -> int:
+    usual = min(_USUAL_PERIODS[panel.calendar.period], panel.n_periods // 3)
+    start = panel.n_periods - (periods or max(usual, 1))
+    if start < _FEWEST_TO_LEARN_FROM or not panel.until(start).age.any():
+        raise InputError(
+            f"The history has {panel.n_periods} periods, and a replay of {panel.n_periods - start} "
+            f"must leave {_FEWEST_TO_LEARN_FROM} to learn from. Give a longer history, or lower "
+            "plan.replay.periods."
+        )
+    return start
+
+
+def _train(run: RunFolder, history: Panel, settings: Settings) -> None:
+    """Choose repair, hyperparameters, weights and calibration as a first run would have."""
+    write_panel(history, run.panel)
+    training.check_choices(run, settings)
+    stages = (training.repair, training.search, training.backtest, training.select, issuing.gate)
+    for stage in stages:
+        progress.announce(f"{stage.__name__}, on the history before the replay")
+        stage(run, settings)
+
+
+def _past_levels(
+    run: RunFolder, panel: Panel, start: int, terms: Terms, supply: Supply, settings: Settings
+) -> tuple[Levels, list[str]]:
+    """Both policies' levels at each review, and what the forecasts had to assume."""
+    incumbent = read_json(run.selection_report)["incumbent"]
+    targets = np.column_stack([np.tile(TARGETS, (panel.n_items, 1)), terms["service_level"]])
+    shape = (targets.shape[1], panel.n_items, panel.n_periods - start)
+    levels: Levels = {"shelfcast": np.full(shape, np.nan), "incumbent": np.full(shape, np.nan)}
+    cover, fallbacks, continued = supply.lead_time + supply.review, 0, set[str]()
+    stretched = np.zeros(panel.n_items, dtype=bool)
+    # An order that cannot arrive before the end changes nothing, so it needs no forecast.
+    reviews = range(start, panel.n_periods - int(supply.lead_time.min()), supply.review)
+    for history, forecaster in _forecasters(run, panel, reviews, settings):
+        origin = history.n_periods
+        matters = (origin + supply.lead_time < panel.n_periods) & (history.age > 0)
+        steps = steps_needed(cover[matters], history, 1)
+        prediction = forecast_far(forecaster, history, steps)
+        positions = prediction.items.index.get_indexer(panel.codes)
+        rows = np.flatnonzero(matters & (positions >= 0))
+        if not len(rows):
+            continue
+        outlook = Outlook.of(prediction.distribution.take(positions[rows]))
+        ours = outlook.quantiles(cover[rows], targets[rows])
+        theirs = textbook_levels(history.take(rows), incumbent, cover[rows], targets[rows])
+        levels["shelfcast"][:, rows, origin - start] = ours.T
+        levels["incumbent"][:, rows, origin - start] = theirs.T
+        fallbacks += int(prediction.items["fell_back"].to_numpy()[positions[rows]].sum())
+        continued.update(short_covariates(history, steps))
+        stretched[rows] |= cover[rows] > steps
+    notices = counted_notices(
+        {"need more than was forecast, so their demand is continued at its average rate": stretched}
+    )
+    if fallbacks:
+        notices.append(f"{fallbacks:,} forecasts fell back to a recent mean, in whole or part.")
+    if continued:
+        notices.append(f"Past the horizon, {', '.join(sorted(continued))} took its recent median.")
+    return levels, notices
+
+
+def _forecasters(
+    run: RunFolder, panel: Panel, origins: range, settings: Settings
+) -> Iterator[tuple[Panel, Forecaster]]:
+    """What was known at each origin, with the models as they were last fitted by then."""
+    recipe, next_fit = Recipe.read(run.recipe), origins.start
+    with progress.counting("replaying", len(origins)) as tick:
+        for origin in origins:
+            history = panel.until(origin, settings.horizon)
+            if origin >= next_fit:
+                fit_and_predict(recipe, history, run.cache, save=run.forecaster)
+                forecaster = Forecaster.load(run.forecaster, run.cache)
+                next_fit = origin + settings.plan.replay.refit_every
+            yield history, forecaster
+            tick()
+
+
+def _basis(run: RunFolder, panel: Panel, scored: np.ndarray, settings: Settings) -> list[str]:
+    options, period = settings.plan.replay, panel.calendar.period
+    unmet = "waits for the next delivery" if options.unmet == "backorder" else "is lost"
+    return [
+        f"Replayed {periods_in_words(scored.shape[1], period)} and scored {scored.sum():,} "
+        f"item-{period}s of {scored.any(axis=1).sum():,} items, each after a warm-up of its lead "
+        "time.",
+        "Weights and calibration were chosen before the replay began, and the models were "
+        f"refitted every {periods_in_words(options.refit_every, period)}.",
+        f"The incumbent is {read_json(run.selection_report)['incumbent']} plus a normal safety "
+        f"stock. Unmet demand {unmet}.",
+    ]
+
+
+def _left_out(terms: Terms, warm: np.ndarray, scored: np.ndarray) -> list[str]:
+    marks = {
+        "have a lead time that was rounded up to whole periods": terms["lead_time"] % 1 > 0,
+        "are left out, since no order of theirs could arrive within the replay": ~warm.any(axis=1),
+    }
+    notices = counted_notices(marks)
+    if unobserved := int((warm & ~scored).sum()):
+        notices.append(
+            f"{unobserved:,} item-periods are not scored, since demand was unobserved in them or "
+            "within a lead time before."
+        )
+    return notices
