@@ -132,7 +132,7 @@ def around(mean: np.ndarray, tags: pd.DataFrame, levels: Sequence[float] = LEVEL
     chance = np.clip(chance, 1e-6, 1.0)
     # An item too young to have shown its noise is given a wide spread.
     variation = np.nan_to_num(ratio(noise, level) ** 2, nan=0.5) / np.sqrt(growth)
-    size_variation = np.maximum((variation + 1) * chance - 1, cv2 * (1 - chance))
+    size_variation = np.maximum((variation + 1) * chance - 1, np.nan_to_num(cv2) * (1 - chance))
     sigma = np.sqrt(np.log1p(np.maximum(size_variation, 0.0)))[..., None]
 
     within_sales = 1 - (1 - np.asarray(levels)) / chance[..., None]

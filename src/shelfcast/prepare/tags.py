@@ -9,6 +9,7 @@ from shelfcast.panel import Panel
 from shelfcast.settings.training import TagSettings
 
 _SMOOTHING = 0.25
+_DORMANT_INTERVALS = 8
 
 
 def tag(panel: Panel, settings: TagSettings) -> pd.DataFrame:
@@ -25,6 +26,7 @@ def tag(panel: Panel, settings: TagSettings) -> pd.DataFrame:
         "cv2": cv2,
         **_naive_errors(values),
         **_recent_behaviour(panel),
+        "ceiling": _ceiling(panel),
         "whole": (np.nan_to_num(values) % 1 == 0).all(axis=1),
     }
     return pd.DataFrame(columns, index=panel.codes)
@@ -86,6 +88,21 @@ def _recent_behaviour(panel: Panel) -> dict[str, np.ndarray]:
         "chance": row_mean(np.where(np.isnan(values), np.nan, values > 0), weights),
         "noise": np.sqrt(variance),
     }
+
+
+def _ceiling(panel: Panel) -> np.ndarray:
+    """For an item that has stopped selling, one typical sale over its silence; else NaN.
+
+    A segment's weights suit its living items, and some models never forget. The silence must be
+    over a year, so that it is no off-season, and many times the item's usual interval.
+    """
+    values = panel.values
+    sold, observed = values > 0, ~np.isnan(values)
+    after_last_sale = ~np.logical_or.accumulate(sold[:, ::-1], axis=1)[:, ::-1]
+    silence = (observed & after_last_sale).sum(axis=1)
+    interval = ratio(observed.sum(axis=1) - silence, sold.sum(axis=1))
+    dormant = (silence > panel.calendar.year) & (silence > _DORMANT_INTERVALS * interval)
+    return np.where(dormant, ratio(row_mean(values, sold), silence), np.nan)
 
 
 def _smoothing_errors(values: np.ndarray) -> np.ndarray:

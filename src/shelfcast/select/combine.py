@@ -41,6 +41,7 @@ def combine(selection: Selection, cases: pd.DataFrame, models: Mapping[str, Fore
         mean += weights[:, [column]] * np.nan_to_num(models[names[column]].mean)
     orphans = ~weights.any(axis=1)
     mean[orphans] = np.nan_to_num(cases["level"].to_numpy(float))[orphans, None]
+    mean = np.fmin(mean, cases["ceiling"].to_numpy(float)[:, None])
     return Combined(mean, pd.DataFrame(weights, columns=names))
 
 
