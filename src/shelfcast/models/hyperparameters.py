@@ -35,7 +35,7 @@ def checked(model: str, given: Mapping[str, Any], annotations: Mapping[str, Any]
 def _converted(model: str, key: str, value: Any, annotation: Any) -> Any:
     adapter: TypeAdapter[Any] = TypeAdapter(tuple[annotation], config=_RULES)
     try:
-        return adapter.validate_python((value,))[0]
+        converted = adapter.validate_python((value,))[0]
     except ValidationError as error:
         problem = error.errors()[0]
         options = str(problem.get("ctx", {}).get("expected", "")).split("'")[1::2]
@@ -43,3 +43,6 @@ def _converted(model: str, key: str, value: Any, annotation: Any) -> Any:
             f"hyperparameters.{model}.{key} cannot be {value!r}. {problem['msg']}."
             f"{did_you_mean(str(value), options)}"
         ) from None
+    if isinstance(value, bool) and not isinstance(converted, bool):
+        raise InputError(f"hyperparameters.{model}.{key} cannot be {value}. It takes a number.")
+    return converted

@@ -1,6 +1,6 @@
 """Regression on the known covariates with ARIMA errors, on statsforecast."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -75,8 +75,7 @@ class _BoxJenkins(Recursive):
 
         y, _ = unit_mean(self.search_season(series).removed(series.raw))
         # Taking the covariates out first spares every candidate from estimating them.
-        x = regressors(series, usable_covariates(series), 0)
-        y = y - x @ np.linalg.lstsq(np.diff(x, axis=0), np.diff(y))[0]
+        y = y - _rough_effect(y, series)
         if is_flat(y):
             return _PLAIN
         try:
@@ -117,10 +116,10 @@ class Arima(_BoxJenkins):
     shrinkage: Shrinkage = 1.0
 
     def season(self, series: Series) -> Season:
-        return shrunk_season(series, self.shrinkage)
+        return shrunk_season(_without_covariates(series), self.shrinkage)
 
     def search_season(self, series: Series) -> Season:
-        return shrunk_season(series, 1.0)
+        return shrunk_season(_without_covariates(series), 1.0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -143,7 +142,22 @@ class Sarima(_BoxJenkins):
         return 1 if calendar.period == "week" else calendar.season
 
     def season(self, series: Series) -> Season:
-        return fourier_season(series) if series.calendar.period == "week" else FLAT
+        return (
+            fourier_season(_without_covariates(series))
+            if series.calendar.period == "week"
+            else FLAT
+        )
+
+
+def _rough_effect(y: np.ndarray, series: Series) -> np.ndarray:
+    """The covariates' part in `y`, by least squares on the differences."""
+    x = regressors(series, usable_covariates(series), 0)
+    return x @ np.linalg.lstsq(np.diff(x, axis=0), np.diff(y))[0]
+
+
+def _without_covariates(series: Series) -> Series:
+    """So that a promotion which fell in the same week twice is not taken for a season."""
+    return replace(series, raw=np.maximum(series.raw - _rough_effect(series.values, series), 0))
 
 
 def _design(covariates: np.ndarray, orders: State) -> np.ndarray:

@@ -16,6 +16,7 @@ _WEEKS_A_YEAR = 365.25 / 7
 _MAX_CYCLES = {"day": 26, "week": 6, "month": 8}
 MIN_DIVISOR = 0.5
 _MAX_HARMONICS = 13
+_OUTLIER_ERRORS = 3
 _PEAK_ERRORS = 2  # standard errors by which a single index must stand out
 
 
@@ -109,6 +110,7 @@ class _Pattern:
         repeats = np.maximum((exposure > 0).sum(axis=0) - 1, 0)
         if repeats.sum() < _periods_for_indices(series.calendar) - size:
             return None
+        sales = _without_one_offs(sales, exposure)
         seen = np.flatnonzero(total)
         ratios = sales.sum(axis=0)[seen] / total[seen]
         indices = np.interp(np.arange(size), seen, ratios, period=size)
@@ -125,6 +127,24 @@ class _Pattern:
             np.maximum(own, pooled) / total / scale**2,
             spectrum * (1 / total).sum() / scale**2,
         )
+
+
+def _without_one_offs(sales: np.ndarray, exposure: np.ndarray) -> np.ndarray:
+    """Sales, with those that no other cycle comes near pulled towards their place's median."""
+    seen = exposure > 0
+    # A further cycle without any season breaks the tie between two that disagree.
+    ratios = np.divide(sales, exposure, out=np.full(sales.shape, np.inf), where=seen)
+    ratios = np.sort(np.vstack([ratios, np.ones(sales.shape[1])]), axis=0)
+    count, places = seen.sum(axis=0), np.arange(sales.shape[1])
+    typical = exposure * (ratios[count // 2, places] + ratios[(count + 1) // 2, places]) / 2
+    scale = np.sqrt(np.maximum(typical, exposure))
+    repeated = seen & (count > 1)
+    limit = (
+        _OUTLIER_ERRORS
+        * scale
+        * np.sqrt(np.mean(((sales - typical)[repeated] / scale[repeated]) ** 2))
+    )
+    return np.where(repeated, np.clip(sales, typical - limit, typical + limit), sales)
 
 
 def _season(indices: np.ndarray, series: Series) -> Season:
