@@ -24,6 +24,7 @@ class RunFolder:
     workspace: Path
 
     # Laid down before the first stage, from what earlier runs left. A first run has none of them.
+    carried = _Place("carried")
     last_panel = _Place("carried/panel")
     last_carryover = _Place("carried/carryover.json")
     champion_recipe = _Place("carried/champion.json")
@@ -74,6 +75,11 @@ class RunFolder:
     plan_notes = _Place("reports/plan.json")
 
     report = _Place("reports/report.html")
+
+    # Kept by the flow, outside the stages.
+    settings = _Place("settings.json")
+    state = _Place("state.json")
+    rejected = _Place("models/rejected")
 
     @property
     def cache(self) -> Cache:

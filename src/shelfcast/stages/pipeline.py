@@ -58,6 +58,7 @@ STAGES = (
         outs=("quality_report", "data_docs"),
     ),
     Stage("tag", "reading", params=("tags",), deps=("panel",), outs=("tags",)),
+    Stage("monitor", "monitoring", params=(), deps=("panel", "issued"), outs=("realised",)),
     Stage(
         "repair",
         "training",
@@ -131,5 +132,16 @@ STAGES = (
         params=("plan",),
         deps=("panel", "ingest_report", "forecaster", "prediction"),
         outs=("plan", "plan_notes"),
+    ),
+    Stage(
+        "report",
+        "reporting",
+        params=("report", "tags", "select.metric", "policy.error_limit", "plan.review"),
+        deps=(
+            *("panel", "ingest_report", "quality_report", "tags", "repairs"),
+            *("model_logs", "audit", "item_errors", "selection_report", "tables", "verdict"),
+            *("prediction", "plan", "plan_notes", "issued", "realised", "simulation"),
+        ),
+        outs=("report",),
     ),
 )

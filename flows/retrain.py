@@ -1,0 +1,88 @@
+"""The retrain flow: from a sales export to a published forecast and a registered champion."""
+
+import logging
+import textwrap
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+
+from shelfcast.flows.cluster import workers
+from shelfcast.flows.server import Server
+from shelfcast.flows.tasks import as_flow, as_task, show
+from shelfcast.registry.webhook import notify
+from shelfcast.settings import Settings
+from shelfcast.stages.attempt import Attempt
+from shelfcast.stages.failures import explained, may_pass
+from shelfcast.stages.pipeline import STAGES
+
+log = logging.getLogger(__name__)
+
+_CAN_FIND_BAD_INPUT = ("ingest", "carry", "check")
+
+
+def steps(attempt: Attempt) -> dict[str, Callable[[], None]]:
+    """The flow's tasks, in order."""
+    ingest, *rest = ((stage.name, partial(attempt.stage, stage)) for stage in STAGES)
+    return dict(
+        [
+            ingest,
+            ("carry", attempt.carry),
+            *rest,
+            ("version inputs", attempt.version_inputs),
+            ("record", attempt.record),
+            ("publish", attempt.publish),
+            ("tidy", attempt.tidy),
+        ]
+    )
+
+
+def retrain(attempt: Attempt) -> list[str]:
+    """The body of the flow. It returns the summary."""
+    settings = attempt.settings
+    for name, step in steps(attempt).items():
+        as_task(name, partial(_on_workers, step, settings), settings.schedule)
+    summary = attempt.summary()
+    # Indented as code, so that item names in it are not taken for Markdown.
+    show(f"# Run {attempt.name}\n\n" + textwrap.indent("\n".join(summary), "    "))
+    if attempt.rejection:
+        notify(settings, "rejected", f"Run {attempt.name}: {attempt.rejection}")
+    return summary
+
+
+def run_once(settings: Settings, server: Server) -> list[str]:
+    """Run the flow now. The caller holds the workspace's lock."""
+    with attempting(settings) as attempt:
+        if server.process:
+            _head_start(attempt)
+        return as_flow(attempt.name, partial(retrain, attempt), server)
+
+
+@contextmanager
+def attempting(settings: Settings) -> Iterator[Attempt]:
+    """An attempt whose failure is put plainly and sent to the webhook."""
+    try:
+        attempt = Attempt(settings)
+        with attempt.underway():
+            yield attempt
+    except Exception as error:
+        plain = explained(error, settings.workspace)
+        notify(settings, "failed", f"The retrain failed: {plain}")
+        if plain is error:
+            raise
+        raise plain from error
+
+
+def _head_start(attempt: Attempt) -> None:
+    """Read and check the sales while the temporary server boots: bad input need not wait for it."""
+    try:
+        for name in _CAN_FIND_BAD_INPUT:
+            _on_workers(steps(attempt)[name], attempt.settings)
+    except Exception as error:
+        if not may_pass(error):
+            raise
+        log.warning("Left for the flow to try again: %s", error)
+
+
+def _on_workers(step: Callable[[], None], settings: Settings) -> None:
+    with workers(settings):
+        step()

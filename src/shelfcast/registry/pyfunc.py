@@ -1,0 +1,83 @@
+"""A bundle as an MLflow pyfunc model. Registered models name this module, so it cannot move."""
+
+from functools import cached_property
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from shelfcast.errors import InputError
+from shelfcast.ingest import ingest
+from shelfcast.ingest.report import some
+from shelfcast.registry.bundle import Bundle
+from shelfcast.settings import Settings, load_settings
+
+_OWN_COLUMNS = {"item": "item_column", "date": "date_column", "quantity": "quantity_column"}
+# These describe the files that the model was trained on, which a request need not resemble.
+_NOT_FOR_REQUESTS = {"data.layout", "data.min_volume", "data.roles"}
+
+
+def save_model(bundle: Path, folder: Path) -> None:
+    from mlflow import pyfunc
+    from mlflow.models import ModelSignature
+    from mlflow.types import ParamSchema, ParamSpec
+
+    # An input schema would strip a request of its covariates and attributes.
+    signature = ModelSignature(params=ParamSchema([ParamSpec("horizon", "long", 0)]))
+    pyfunc.save_model(
+        str(folder),
+        loader_module=__name__,
+        data_path=str(bundle),
+        signature=signature,
+        pip_requirements=[f"{name}=={version(name)}" for name in ("shelfcast", "mlflow")],
+    )
+
+
+def _load_pyfunc(path: str) -> "Served":
+    return Served(Bundle.load(Path(path)))
+
+
+class Served:
+    def __init__(self, bundle: Bundle) -> None:
+        self._bundle = bundle
+
+    def predict(self, request: Any, params: dict[str, Any] | None = None) -> pd.DataFrame:
+        """Forecast every item (an empty frame), some (`item` alone), or from the sales given.
+
+        The param `horizon` is the number of periods; 0 means the model's own.
+        """
+        from mlflow.exceptions import MlflowException
+
+        try:
+            return self._answer(pd.DataFrame(request), int((params or {}).get("horizon") or 0))
+        except InputError as error:
+            # The only kind of error whose message the scoring server passes on.
+            raise MlflowException.invalid_parameter_value(str(error)) from None
+
+    def _answer(self, request: pd.DataFrame, horizon: int) -> pd.DataFrame:
+        settings = self._settings(request, horizon)
+        if not request.empty and list(request.columns) != ["item"]:
+            return self._bundle.forecast(ingest(settings, request).panel, settings)[0]
+        table = self._bundle.forecast(None, settings)[0] if horizon else self._usual
+        if request.empty:
+            return table.copy()
+        wanted = request["item"].astype(str)
+        if len(unknown := wanted[~wanted.isin(table["item"])]):
+            raise InputError(
+                f"The model has no history of {some(unknown)}. Send item codes as text, and for a "
+                "new item send its sales: item, date and quantity."
+            )
+        return table[table["item"].isin(wanted)].reset_index(drop=True)
+
+    @cached_property
+    def _usual(self) -> pd.DataFrame:
+        return self._bundle.forecast(None, self._settings(pd.DataFrame(), 0))[0]
+
+    def _settings(self, request: pd.DataFrame, horizon: int) -> Settings:
+        given = {k: v for k, v in self._bundle.defaults.items() if k not in _NOT_FOR_REQUESTS}
+        given |= {f"data.{key}": name for name, key in _OWN_COLUMNS.items() if name in request}
+        given["data.static"] = [name for name in given["data.static"] if name in request]
+        if given["data.in_stock"] not in request:
+            given["data.in_stock"] = None
+        return load_settings(overrides=given | {"horizon": horizon or given["horizon"]})

@@ -1,0 +1,133 @@
+"""The registered model: its versions, and which of them is the champion."""
+
+import shutil
+import tempfile
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from shelfcast.errors import InputError
+from shelfcast.files import replacing
+from shelfcast.registry import bundle
+from shelfcast.registry.store import Store
+
+CHAMPION = "champion"
+CHALLENGER = "challenger"
+
+_FORMER = "former_champions"
+_MOST_FORMER = 200
+
+
+@dataclass(frozen=True)
+class Version:
+    number: int
+    run_id: str
+    artifact: str
+    """The model's folder among its run's artifacts."""
+    tags: Mapping[str, str]
+
+    @property
+    def simulated(self) -> bool:
+        return self.tags.get("simulated") == "True"
+
+
+class Versions:
+    def __init__(self, store: Store) -> None:
+        self.store, self.name = store, store.name
+
+    def all(self) -> list[Version]:
+        """Oldest first."""
+        if self._model() is None:
+            return []
+        with self.store.connected() as client:
+            found = client.search_model_versions(f"name = '{self.name}'")
+        return sorted(map(_version, found), key=lambda version: version.number)
+
+    def aliased(self, alias: str) -> Version | None:
+        model = self._model()
+        if model is None or alias not in model.aliases:
+            return None
+        with self.store.connected() as client:
+            return _version(client.get_model_version(self.name, model.aliases[alias]))
+
+    def champion(self) -> Version:
+        if found := self.aliased(CHAMPION):
+            return found
+        raise InputError(
+            "There is no champion yet. Train one with `shelfcast run`, or check --workspace."
+        )
+
+    def register(self, run_id: str, artifact: str, model: Path, tags: Mapping[str, Any]) -> int:
+        """Upload a model to a run. It becomes a version only once it is all there."""
+        with self.store.connected() as client:
+            client.log_artifacts(run_id, str(model), artifact)
+            if self._model() is None:
+                client.create_registered_model(self.name)
+            source = f"{client.get_run(run_id).info.artifact_uri}/{artifact}"
+            texts = {key: str(value) for key, value in tags.items()}
+            return int(client.create_model_version(self.name, source, run_id, texts).version)
+
+    def fetch(self, version: Version, part: str, path: Path) -> None:
+        """Copy a file of a version's bundle, or with an empty name the whole bundle."""
+        remote = f"{version.artifact}/{bundle.PLACE}/{part}".rstrip("/")
+        with self.store.connected() as client, tempfile.TemporaryDirectory() as folder:
+            fetched = client.download_artifacts(version.run_id, remote, folder)
+            with replacing(path) as scratch:
+                shutil.move(fetched, scratch)
+
+    def point(self, alias: str, number: int) -> None:
+        with self.store.connected() as client:
+            client.set_registered_model_alias(self.name, alias, str(number))
+
+    def promote(self, number: int) -> Version | None:
+        """Make a version the champion, and return the one that was."""
+        numbers = [version.number for version in self.all()]
+        if number not in numbers:
+            latest = ", ".join(map(str, numbers[-10:])) or "none"
+            raise InputError(f"'{self.name}' has no version {number}. The latest are: {latest}.")
+        before = self.aliased(CHAMPION)
+        if before and before.number != number:
+            self._set_former([*self.former(), before.number])
+        self.point(CHAMPION, number)
+        return before
+
+    def roll_back(self) -> int:
+        """Restore the champion before this one. Doing it again goes further back."""
+        current = self.champion().number
+        if not (former := self.former()):
+            raise InputError(f"Version {current} is the earliest champion that is still kept.")
+        self.point(CHAMPION, former[-1])
+        self._set_former(former[:-1])
+        return former[-1]
+
+    def former(self) -> list[int]:
+        """Earlier champions that still exist, oldest first."""
+        model = self._model()
+        listed = model.tags.get(_FORMER, "").split() if model else []
+        existing = {version.number for version in self.all()}
+        former = [int(number) for number in listed if int(number) in existing]
+        # The list and the alias are two writes, and a kill can come between them.
+        while former and str(former[-1]) == str(model.aliases.get(CHAMPION)):
+            former.pop()
+        return former
+
+    def delete(self, version: Version) -> None:
+        with self.store.connected() as client:
+            client.delete_model_version(self.name, str(version.number))
+
+    def _set_former(self, numbers: list[int]) -> None:
+        listed = " ".join(map(str, numbers[-_MOST_FORMER:]))
+        with self.store.connected() as client:
+            client.set_registered_model_tag(self.name, _FORMER, listed or " ")
+
+    def _model(self) -> Any:
+        if self.store.is_empty:
+            return None
+        with self.store.connected() as client:
+            found = client.search_registered_models(f"name = '{self.name}'")
+            return client.get_registered_model(self.name) if found else None
+
+
+def _version(found: Any) -> Version:
+    return Version(int(found.version), found.run_id, found.source.rpartition("/")[2], found.tags)

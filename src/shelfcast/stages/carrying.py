@@ -1,0 +1,54 @@
+"""Laying what earlier runs left into a new run's folder. Stages see no other state."""
+
+import shutil
+
+import pandas as pd
+
+from shelfcast.files import remove
+from shelfcast.recipe import Recipe
+from shelfcast.registry import bundle
+from shelfcast.registry.monitor import degraded, realised
+from shelfcast.registry.versions import CHAMPION, Versions
+from shelfcast.search.carryover import Carryover
+from shelfcast.settings import Settings
+from shelfcast.stages.folder import RunFolder
+from shelfcast.stages.monitoring import latest_issues
+from shelfcast.stages.workspace import Workspace
+from shelfcast.storage import read_panel, write_frame
+
+
+def carry(run: RunFolder, settings: Settings, versions: Versions) -> None:
+    """The last accepted batch, the forecasts issued, and the champion's recipe and search.
+
+    Nothing that was learned from the sample carries over to real sales.
+    """
+    workspace, simulated = Workspace(run.workspace), not settings.data.sales
+    remove(run.carried)
+    run.carried.mkdir()
+    if alike := [last for last, state in workspace.finished() if state.simulated == simulated]:
+        shutil.copytree(alike[-1].panel, run.last_panel)
+        if alike[-1].simulation.exists():
+            shutil.copyfile(alike[-1].simulation, run.simulation)
+    issued = latest_issues(workspace.issues(settings.period, simulated=simulated))
+    if issued is not None:
+        write_frame(issued, run.issued)
+
+    champion = versions.aliased(CHAMPION)
+    if champion and champion.simulated == simulated:
+        versions.fetch(champion, bundle.RECIPE, run.champion_recipe)
+        versions.fetch(champion, bundle.CARRYOVER, run.last_carryover)
+        if issued is not None:
+            _bring_up_to_date(run, settings, issued)
+
+
+def _bring_up_to_date(run: RunFolder, settings: Settings, issued: pd.DataFrame) -> None:
+    """The champion's search ages in the weeks whose challengers are rejected, too."""
+    last = Carryover.read(run.last_carryover)
+    trained_to = pd.Timestamp(Recipe.read(run.champion_recipe).seen_before or last.audit_origin)
+    panel = read_panel(run.panel)
+    between = issued["origin"].between(trained_to, panel.future_dates(1)[0], inclusive="neither")
+    update = {
+        "runs_since_search": last.runs_since_search + issued["origin"][between].nunique(),
+        "search_again": degraded(realised(issued, panel), settings.monitor),
+    }
+    last.model_copy(update=update).write(run.last_carryover)

@@ -1,0 +1,31 @@
+"""Which failures are worth another try, and how to put them to the user."""
+
+import re
+from concurrent.futures import BrokenExecutor
+from pathlib import Path
+
+from shelfcast.errors import InputError, ShelfcastError
+
+# Python, Arrow, DuckDB, SQLite and DVC each raise their own type for it.
+_NO_SPACE = re.compile(r"No space left|disk is full|quota exceeded|File too large", re.IGNORECASE)
+
+
+def may_pass(error: BaseException) -> bool:
+    """A server that is down or a worker that died, but not bad input, a full disk or a bug."""
+    outside = isinstance(error, ShelfcastError | OSError | MemoryError | BrokenExecutor)
+    return outside and not isinstance(error, InputError) and not _out_of_space(error)
+
+
+def explained(error: Exception, workspace: Path) -> Exception:
+    if _out_of_space(error):
+        return ShelfcastError(
+            f"The disk is full ({error}). Free some space, for example with `shelfcast prune`, and "
+            f"run again: the finished stages are kept in {workspace}."
+        )
+    return error
+
+
+def _out_of_space(error: BaseException | None) -> bool:
+    while error and not _NO_SPACE.search(str(error)):
+        error = error.__cause__ or error.__context__
+    return error is not None

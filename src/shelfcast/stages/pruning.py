@@ -1,0 +1,46 @@
+"""Freeing the space that old runs take."""
+
+from shelfcast.files import remove
+from shelfcast.registry.datasets import Datasets
+from shelfcast.registry.tracking import Runs
+from shelfcast.registry.versions import CHALLENGER, CHAMPION, Versions
+from shelfcast.stages.workspace import Workspace
+
+
+def prune(workspace: Workspace, versions: Versions, keep: int) -> list[str]:
+    """Remove the runs before the last `keep` finished ones, and return their names.
+
+    The champion's run stays, and so does the one that a rollback would restore. So do all issued
+    forecasts, and every run's params and metrics in MLflow.
+    """
+    latest = workspace.finished()[-keep:]
+    if not latest:
+        return []
+    oldest = latest[0][0]
+    registered = versions.all()
+    aliased = (versions.aliased(alias) for alias in (CHAMPION, CHALLENGER))
+    needed = {*versions.former()[-1:], *(version.number for version in aliased if version)}
+    spared = {version.tags.get("run") for version in registered if version.number in needed}
+    old = {
+        run.root.name: state
+        for run, state in workspace.runs()
+        if run.root.name < oldest.root.name and run.root.name not in spared
+    }
+    if not old:
+        return []
+
+    for version in registered:
+        if version.tags.get("run") in old:
+            versions.delete(version)
+    for state in old.values():
+        if state.registration:
+            Runs(versions.store).delete_artifacts(state.registration.mlflow_run)
+    Datasets(workspace.datasets).forget(old)
+    since = oldest.settings.stat().st_mtime
+    for cache in filter(None, (oldest.cache.folder, oldest.studies)):
+        for path in list(cache.rglob("*")):
+            if path.is_file() and path.stat().st_mtime < since:
+                path.unlink()
+    for name in old:  # last, so that an interrupted pruning is completed by the next
+        remove(workspace.run(name).root)
+    return list(old)
