@@ -53,7 +53,26 @@ def _add_commands(command: Callable[[str, str, str], argparse.ArgumentParser]) -
     """A handler is `module:function` within this package; it takes the parsed arguments."""
     _add_sales(command("run", "run:run", "retrain and forecast; with no file, on a sample"))
     _add_sales(command("prepare", "prepare:prepare", "read, aggregate and repair the sales"))
+    _add_stock_commands(command)
     command("models", "models:models", "list the models and what each suits")
+
+
+def _add_stock_commands(command: Callable[[str, str, str], argparse.ArgumentParser]) -> None:
+    plan = command("plan", "plan:plan", "stock levels and orders from the latest forecast")
+    stock = ("data.items", "FILE", "today's stock: on hand, on order, lead time, pack size")
+    output = ("output", "FILE", "write the plan here: .csv, .parquet or .xlsx")
+    _add_flags(plan, "data", {"--items": stock, "--output": output})
+
+    simulate = command("simulate", "simulate:simulate", "replay the stock policy over the past")
+    simulate.add_argument("sales", nargs="*", metavar="SALES", help="default: the latest run's")
+    _add_flags(simulate, "data", _READING)
+    _add_flags(simulate, "training", {f: _TRAINING[f] for f in ("--preset", "--models", "--jobs")})
+
+    report = command("report", "report:report", "open a run's report in the browser")
+    report.add_argument(
+        "run", nargs="?", metavar="RUN", help="a run's number (default: the latest)"
+    )
+    _add_flags(report, "data", {"--output": ("output", "FILE", "copy it here instead: .html")})
 
 
 def _add_settings(parser: argparse.ArgumentParser) -> None:

@@ -2,7 +2,7 @@
 
 from datetime import date
 from pathlib import Path
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -71,6 +71,27 @@ class Simulation(BaseModel):
             parts.append(_compared(value, theirs.stock_value, "by value"))
         return f"For {rate}, Shelfcast holds {' and '.join(parts)}."
 
+    def lines(self) -> list[str]:
+        """The curve and its conditions, for a terminal."""
+        titles = f"{'service':>10}{'fill rate':>11}{'stock':>12}{'value':>14}"
+        ours, theirs = ([*self.curve(p), self.planned(p)] for p in get_args(Policy))
+        rows = [
+            f"{'plan ' if one.planned else ''}{one.target:.1%}".rjust(11)
+            + _cells(one)
+            + _cells(two)
+            for one, two in zip(ours, theirs, strict=True)
+        ]
+        return [
+            f"{'':14}{'Shelfcast':47}Incumbent",
+            f"{'target':>11}{titles}{titles}",
+            *rows,
+            "",
+            self.finding(),
+            "",
+            *self.basis,
+            *(f"Note: {notice}" for notice in self.notices),
+        ]
+
     def write(self, path: Path) -> None:
         points = self.table().astype(object).where(pd.notna, None).to_dict("records")
         write_json(path, {"format": FORMAT, **self.model_dump(mode="json"), "points": points})
@@ -80,6 +101,15 @@ class Simulation(BaseModel):
         content = read_versioned(path, FORMAT)
         points = [{k: np.nan if v is None else v for k, v in p.items()} for p in content["points"]]
         return cls.model_validate(content | {"points": points})
+
+
+def _cells(point: Point) -> str:
+    figures = (point.cycle_service, point.fill_rate, point.stock, point.stock_value)
+    forms = ((10, ".1%"), (11, ".1%"), (12, ",.0f"), (14, ",.0f"))
+    return "".join(
+        ("-" if np.isnan(figure) else format(figure, form)).rjust(width)
+        for figure, (width, form) in zip(figures, forms, strict=True)
+    )
 
 
 def _compared(ours: float, theirs: float, measure: str) -> str:

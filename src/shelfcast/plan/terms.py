@@ -10,6 +10,10 @@ from shelfcast.calendar import Calendar
 from shelfcast.panel import Panel
 from shelfcast.settings.plan import HIGHEST_LEVEL, PlanSettings
 
+ITEM_COLUMNS = [
+    *("on_hand", "on_order", "lead_time", "min_order", "pack_size"),
+    *("price", "shortage_cost", "holding_cost"),
+]
 # Anything longer is a placeholder, such as the 9999 that ERP systems use for "unknown".
 _LONGEST_LEAD_YEARS = 5
 
@@ -87,7 +91,7 @@ def terms_for(
     read_as = "in the unit that their column names" if in_periods else f"as {unit}s"
     basis = [
         _service_in_words(settings, costed),
-        f"Orders are placed every {periods_in_words(settings.review, calendar.period)}.",
+        f"Orders are placed every {every(settings.review, calendar.period)}.",
         *([f"Lead times were read {read_as}."] if given.notna().any() else []),
     ]
     return Terms(items, assumed, settings.review, basis, counted_notices(counts))
@@ -104,6 +108,10 @@ def counted_notices(marks: dict[str, pd.Series] | dict[str, np.ndarray]) -> list
 
 def periods_in_words(count: float, period: str) -> str:
     return f"{count:g} {period}{'' if count == 1 else 's'}"
+
+
+def every(count: int, period: str) -> str:
+    return period if count == 1 else f"{count} {period}s"
 
 
 def _service_levels(

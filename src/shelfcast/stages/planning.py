@@ -5,11 +5,18 @@ from pathlib import Path
 
 import pandas as pd
 
+from shelfcast.errors import InputError
 from shelfcast.files import read_json, write_json
+from shelfcast.ingest import names
+from shelfcast.ingest.attributes import item_table
+from shelfcast.ingest.lines import Ledger
+from shelfcast.ingest.report import Tally
+from shelfcast.ingest.side import read_sides
+from shelfcast.ingest.sources import Source
 from shelfcast.panel import Panel
 from shelfcast.plan.orders import plan_notices, stock_plan
 from shelfcast.plan.outlook import Outlook, short_covariates, steps_needed, with_usual_covariates
-from shelfcast.plan.terms import Terms, item_facts, terms_for
+from shelfcast.plan.terms import ITEM_COLUMNS, Terms, item_facts, terms_for
 from shelfcast.prediction import Prediction
 from shelfcast.select.forecaster import Forecaster
 from shelfcast.settings import Settings
@@ -23,6 +30,16 @@ class Plan:
     table: pd.DataFrame
     basis: list[str]
     notices: list[str]
+
+    def lines(self) -> list[str]:
+        table = self.table
+        orders, start = table[table["order_quantity"] > 0], table["date"].min()
+        said = f"Stock levels for {len(table):,} items from {start:%Y-%m-%d}."
+        if table["order_quantity"].notna().any():
+            priced = orders["order_value"].notna().any()
+            worth = f", worth {orders['order_value'].sum():,.2f}" if priced else ""
+            said += f" Items to order: {len(orders):,}{worth}."
+        return [said, " ".join(self.basis), *(f"Note: {notice}" for notice in self.notices)]
 
     def write(self, path: Path) -> None:
         """A workbook also gets a sheet of only the items to order, and one of the assumptions."""
@@ -39,29 +56,56 @@ class Plan:
 
 def plan(run: RunFolder, settings: Settings) -> None:
     """Set each item's safety stock, order-up-to level and order."""
-    facts = item_facts(read_panel(run.panel))
-    found = make_plan(run, settings, facts, in_periods=converted(read_json(run.ingest_report)))
+    found = make_plan(run, settings)
     found.write(run.plan)
     write_json(run.plan_notes, {"basis": found.basis, "notices": found.notices})
 
 
-def make_plan(run: RunFolder, settings: Settings, facts: pd.DataFrame, *, in_periods: bool) -> Plan:
-    """The plan for a run's forecast, given the items' lead times, stock and order rules."""
-    prediction = Prediction.read(run.prediction)
+def make_plan(run: RunFolder, settings: Settings, *, fresh_stock: bool = False) -> Plan:
+    """The plan for a run's forecast. With `fresh_stock`, the item master is read again."""
+    prediction, panel = Prediction.read(run.prediction), read_panel(run.panel)
+    facts, in_periods = item_facts(panel), converted(read_json(run.ingest_report)["notices"])
+    read: list[str] = []
+    if fresh_stock:
+        fresh, read = _read_stock(panel, settings)
+        # Whole columns, so that an item which the file lacks is not ordered on stale stock.
+        facts = facts.assign(**fresh.to_dict("series"))
+        in_periods = converted(read) if "lead_time" in fresh else in_periods
     calendar, classes = prediction.calendar, prediction.items["abc_class"]
     terms = terms_for(facts, classes, calendar, settings.plan, in_periods=in_periods)
     outlook, notices = _outlook(run, prediction, terms)
-    notices = [*plan_notices(outlook, terms, calendar.period), *notices]
+    notices = [*read, *plan_notices(outlook, terms, calendar.period), *notices]
     return Plan(stock_plan(prediction, outlook, terms), terms.basis, notices)
 
 
-def converted(ingest_report: dict[str, list[str]]) -> bool:
+def converted(ingest_notices: list[str]) -> bool:
     """Whether the lead times' column named its unit, so that ingest has made periods of them."""
-    return any(notice.startswith("The lead times in") for notice in ingest_report["notices"])
+    return any(notice.startswith("The lead times in") for notice in ingest_notices)
 
 
 def forecast_far(forecaster: Forecaster, history: Panel, steps: int) -> Prediction:
     return forecaster.predict(with_usual_covariates(history, steps), steps)
+
+
+def _read_stock(panel: Panel, settings: Settings) -> tuple[pd.DataFrame, list[str]]:
+    """The plan's columns in the item master, for the items of a panel."""
+    data, tally = settings.data, Tally()
+    source = Source(str(data.items), Path(str(data.items)))
+    single = pd.DataFrame({(*data.item_column, "item")[0]: panel.codes}, index=panel.codes)
+    keys = panel.items[list(panel.keys)] if panel.keys else single
+    # The sales may have held some of the named columns, and this file need not.
+    there = [c for side in read_sides(source, keys, None, settings) for c in side.table.columns]
+    roles = {role: name for role, name in data.roles.items() if names.find(name, there)}
+    data = data.model_copy(update={"static": (), "roles": roles})
+    settings = settings.model_copy(update={"data": data})
+    items, _ = item_table(Ledger([], keys), [source], panel.calendar, settings, tally)
+    if (items := items.filter(ITEM_COLUMNS)).columns.empty:
+        raise InputError(
+            f"{data.items} has none of the columns {', '.join(ITEM_COLUMNS)}. Rename one, or name "
+            "it with --set data.roles.on_hand=COLUMN."
+        )
+    taken = f"{data.items} gives {', '.join(items.columns)}. The rest is as it was in the run."
+    return items, [taken, *tally.notices]
 
 
 def _outlook(run: RunFolder, issued: Prediction, terms: Terms) -> tuple[Outlook, list[str]]:

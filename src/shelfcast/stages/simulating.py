@@ -13,7 +13,14 @@ from shelfcast.panel import Panel
 from shelfcast.plan.outlook import Outlook, short_covariates, steps_needed
 from shelfcast.plan.replay import Supply, fully_observed, replay, score, warmed_up
 from shelfcast.plan.simulation import Point, Policy, Simulation
-from shelfcast.plan.terms import Terms, counted_notices, item_facts, periods_in_words, terms_for
+from shelfcast.plan.terms import (
+    Terms,
+    counted_notices,
+    every,
+    item_facts,
+    periods_in_words,
+    terms_for,
+)
 from shelfcast.plan.textbook import textbook_levels
 from shelfcast.prepare.tags import tag
 from shelfcast.recipe import Recipe
@@ -21,8 +28,9 @@ from shelfcast.select.forecaster import Forecaster, fit_and_predict
 from shelfcast.settings import Settings
 from shelfcast.stages import issuing, training
 from shelfcast.stages.folder import RunFolder
-from shelfcast.stages.planning import forecast_far
-from shelfcast.storage import write_panel
+from shelfcast.stages.planning import converted, forecast_far
+from shelfcast.stages.reading import read_sales
+from shelfcast.storage import read_panel, write_panel
 
 TARGETS = (0.3, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.975, 0.99, 0.999)
 _USUAL_PERIODS = {"day": 91, "week": 52, "month": 24}
@@ -30,6 +38,14 @@ _FEWEST_TO_LEARN_FROM = 6
 
 Levels = dict[Policy, np.ndarray]
 """Order-up-to levels as targets x items x periods. The plan's own target comes last."""
+
+
+def sales_of(run: RunFolder | None, settings: Settings) -> tuple[Panel, bool]:
+    """A run's panel, or else the one that the settings name, and if its lead times are periods."""
+    if run:
+        return read_panel(run.panel), converted(read_json(run.ingest_report)["notices"])
+    read = read_sales(settings, settings.workspace / "rejects.csv", require_future=False)
+    return read.panel, converted(read.report.notices)
 
 
 def simulate(panel: Panel, settings: Settings, scratch: Path, *, in_periods: bool) -> Simulation:
@@ -172,7 +188,7 @@ def _basis(run: RunFolder, panel: Panel, scored: np.ndarray, settings: Settings)
         f"item-{period}s of {scored.any(axis=1).sum():,} items, each after a warm-up of its lead "
         "time.",
         "Weights and calibration were chosen before the replay began, and the models were "
-        f"refitted every {periods_in_words(options.refit_every, period)}.",
+        f"refitted every {every(options.refit_every, period)}.",
         f"The incumbent is {read_json(run.selection_report)['incumbent']} plus a normal safety "
         f"stock. Unmet demand {unmet}.",
     ]

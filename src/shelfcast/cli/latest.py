@@ -1,0 +1,41 @@
+"""For the commands that work on the latest run: that run, and the settings to use with it."""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from shelfcast.cli.options import overrides_from, settings_from
+from shelfcast.errors import InputError
+from shelfcast.settings import Settings, load_settings
+from shelfcast.stages.workspace import Workspace
+
+if TYPE_CHECKING:
+    from shelfcast.stages.folder import RunFolder
+
+_EFFORT = ("preset", "models", "policy", "backtest", "search", "select")
+
+
+def latest_run(workspace: Workspace) -> "RunFolder":
+    if not (finished := workspace.finished()):
+        raise InputError(
+            f"{workspace.root} holds no finished run. Start with `shelfcast run`, or name another "
+            "--workspace."
+        )
+    return finished[-1][0]
+
+
+def settings_for(run: "RunFolder", arguments: Namespace) -> Settings:
+    """The run's own settings, then any plan keys that params.yaml changes, then the flags."""
+    now, typed = settings_from(arguments), overrides_from(arguments)
+    plan = now.plan.model_dump(exclude_defaults=True)
+    changed = {f"plan.{key}": value for key, value in plan.items()}
+    kept = load_settings(run.settings, changed | typed)
+    # The stored settings have their preset filled in, so another preset has to replace all that.
+    fresh = ("workspace", "jobs", *(_EFFORT if {"preset", "models"} & set(typed) else ()))
+    return kept.model_copy(update={key: getattr(now, key) for key in fresh})
+
+
+def typed_output(arguments: Namespace) -> Path | None:
+    """Only from the command line: `output` in params.yaml is the forecast's, and must stay so."""
+    output = overrides_from(arguments).get("output")
+    return Path(str(output)) if output else None

@@ -1,0 +1,24 @@
+"""`shelfcast plan`."""
+
+from argparse import Namespace
+
+from shelfcast.cli.console import quietly
+from shelfcast.cli.latest import latest_run, settings_for, typed_output
+from shelfcast.cli.options import overrides_from, settings_from
+from shelfcast.stages.workspace import Workspace
+
+
+def plan(arguments: Namespace) -> None:
+    workspace = Workspace(settings_from(arguments).workspace)
+    run = latest_run(workspace)
+    settings = settings_for(run, arguments)
+    output = typed_output(arguments) or workspace.root / run.plan.name
+
+    from shelfcast.stages.planning import make_plan
+    from shelfcast.tables import check_output
+
+    check_output(output)
+    with quietly(workspace.log):
+        found = make_plan(run, settings, fresh_stock="data.items" in overrides_from(arguments))
+        found.write(output)
+    print("\n".join([*found.lines(), f"Stock plan: {output}"]))

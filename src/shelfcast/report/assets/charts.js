@@ -1,0 +1,42 @@
+// Drawing with plotly.js, each chart only when it scrolls near.
+
+const plotlyLoaded = new Promise((resolve) => addEventListener("DOMContentLoaded", resolve));
+
+const AXIS = { automargin: true, fixedrange: true, zeroline: false, gridcolor: "#edf0f3", linecolor: "#cbd3dc" };
+const THEME = {
+  font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#5a6676" },
+  margin: { l: 8, r: 8, t: 8, b: 8 },
+  xaxis: { ...AXIS, showgrid: false, showline: true, title: { standoff: 8 } },
+  yaxis: { ...AXIS, ticklabelstandoff: 6, title: { standoff: 8 } },
+  legend: { orientation: "h", traceorder: "normal", x: 0, y: 1.01, yanchor: "bottom" },
+  hoverlabel: { bgcolor: "#fff", bordercolor: "#cbd3dc", font: { color: "#17212e" }, namelength: -1 },
+  // A finger on a chart should scroll the page.
+  dragmode: false,
+};
+
+async function draw(node, { data, layout }) {
+  await plotlyLoaded;
+  const themed = { ...structuredClone(layout), template: { layout: THEME } };
+  await Plotly.react(node, data, themed, { displayModeBar: false, responsive: true });
+}
+
+async function startChart(node) {
+  const views = report.charts[node.dataset.chart];
+  const picker = node.parentElement.querySelector("select");
+  const show = () => draw(node, views[picker?.selectedIndex ?? 0]);
+  picker?.addEventListener("change", show);
+  await show();
+  node.on("plotly_click", ({ points: [{ customdata: code }] }) => {
+    const item = items.find((each) => each.item === code);
+    if (item) openItem(item, items);
+  });
+}
+
+const waitingCharts = new Set(document.querySelectorAll("[data-chart]"));
+const startOnce = (node) => waitingCharts.delete(node) && startChart(node);
+const nearby = new IntersectionObserver(
+  (entries) => entries.filter((entry) => entry.isIntersecting).forEach((entry) => startOnce(entry.target)),
+  { rootMargin: "300px" },
+);
+waitingCharts.forEach((node) => nearby.observe(node));
+addEventListener("beforeprint", () => [...waitingCharts].forEach(startOnce));

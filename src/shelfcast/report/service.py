@@ -1,0 +1,70 @@
+"""The cards on the replay of the stock policy."""
+
+import numpy as np
+
+from shelfcast.plan.simulation import Measure, Policy, Simulation
+from shelfcast.report import cards
+from shelfcast.report.cards import Chart, Table, View, axis, line, numbers
+
+_POLICIES: dict[Policy, tuple[str, str]] = {
+    "shelfcast": ("Shelfcast", cards.OURS),
+    "incumbent": ("Incumbent with normal safety stock", cards.THEIRS),
+}
+_HOVER = "Target %{text}<br>Fill rate %{y}<br>Stock %{x:,.0f}<extra></extra>"
+_SHARE = {"tickformat": ".0%", "hoverformat": ".1%"}
+
+
+def service_cards(simulation: Simulation | None) -> list[Chart | Table]:
+    if simulation is None:
+        return []
+    views = [_against_stock(simulation, "stock", "Average stock in units")]
+    if not np.isnan(simulation.planned("shelfcast").stock_value):
+        views.append(_against_stock(simulation, "stock_value", "Average stock by value"))
+    return [
+        Chart(
+            "service",
+            "Service against stock",
+            "Each point is a target, and the rings are the plan's own. Up and left is better.",
+            views,
+        ),
+        Chart(
+            "achieved",
+            "Achieved against target",
+            "The share of review cycles with no shortage. Whole units of stock lift slow items "
+            "above low targets.",
+            [_against_target(simulation)],
+        ),
+    ]
+
+
+def _against_stock(simulation: Simulation, measure: Measure, title: str) -> View:
+    traces = []
+    for policy, (name, colour) in _POLICIES.items():
+        ring = {"size": 14, "symbol": "circle-open", "color": colour, "line": {"width": 2}}
+        for points, style in (
+            (simulation.curve(policy), {}),
+            ([simulation.planned(policy)], {"marker": ring, "showlegend": False}),
+        ):
+            stock = numbers(getattr(point, measure) for point in points)
+            hover = {
+                "text": [f"{point.target:.1%}" for point in points],
+                "hovertemplate": _HOVER,
+            }
+            traces.append(
+                line(name, stock, [p.fill_rate for p in points], colour, **hover, **style)
+            )
+    return View(traces, {"xaxis": axis(title), "yaxis": axis("Fill rate", **_SHARE)}, title)
+
+
+def _against_target(simulation: Simulation) -> View:
+    traces = []
+    for policy, (name, colour) in _POLICIES.items():
+        curve = simulation.curve(policy)
+        traces.append(
+            line(name, [p.target for p in curve], [p.cycle_service for p in curve], colour)
+        )
+    traces.append(
+        cards.diagonal(simulation.curve("shelfcast")[0].target, 1) | {"showlegend": False}
+    )
+    layout = {"xaxis": axis("Target", **_SHARE), "yaxis": axis("Cycle service level", **_SHARE)}
+    return View(traces, layout)
