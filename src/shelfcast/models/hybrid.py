@@ -8,9 +8,12 @@ import numpy as np
 
 from shelfcast.model import REGULAR, Fitted, Forecast, Model, Traits
 from shelfcast.models.residuals import Residuals
+from shelfcast.models.statistical.arima import Arima
 from shelfcast.models.statistical.per_item import State, States
 from shelfcast.models.statistical.recursive import Recursive
+from shelfcast.models.statistical.season import Season, additive_season
 from shelfcast.models.statistical.series import Series
+from shelfcast.models.statistical.smoothing import Ets
 from shelfcast.models.tabular.base import Tabular
 from shelfcast.models.tabular.regressors import Regressor
 from shelfcast.panel import Panel
@@ -18,6 +21,20 @@ from shelfcast.panel import Panel
 _MAX_ROWS = 20_000
 _MIN_ROWS = 40
 _HOLD_EVERY = 5  # origins; coprime with every season
+
+
+class _LogArima(Arima):
+    def season(self, series: Series) -> Season:
+        return additive_season(super().season, series)
+
+
+class _LogEts(Ets):
+    def season(self, series: Series) -> Season:
+        return additive_season(super().season, series)
+
+
+# A season that multiplies demand adds to its logarithm.
+BASES: dict[str, type[Recursive]] = {"arima": _LogArima, "ets": _LogEts}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,7 +82,8 @@ class Hybrid(Model):
         learner = self.learner.regressor()
         residuals = Residuals.of(self.base, states, _logged(panel), 0)
         horizon = self.context.horizon
-        items, origins = residuals.training_rows(horizon, _MAX_ROWS, self.context.seed)
+        limit = min(_MAX_ROWS, self.learner.max_rows)
+        items, origins = residuals.training_rows(horizon, limit, self.context.seed)
         held = origins % _HOLD_EVERY == 0
         if (~held).sum() < _MIN_ROWS or not held.any():
             return _FittedHybrid(self.base, states, None)

@@ -82,10 +82,12 @@ class Imapa(Rule):
 
 def _smoothed(values: np.ndarray, used: np.ndarray, alpha: float) -> np.ndarray:
     """The final level of exponential smoothing over the used cells of each row; 0 if none."""
-    count = np.cumsum(used, axis=1)
-    decay = ((1 - alpha) ** np.arange(values.shape[1] + 1))[count[:, -1:] - count]
-    weights = np.where(count == 1, decay, alpha * decay)  # the level starts at the first value
-    return np.sum(weights * values, axis=1, where=used, keepdims=True)
+    level, rate = np.zeros(len(values)), np.ones(len(values))  # the first value is taken whole
+    for observed, counts in zip(values.T, used.T, strict=True):
+        rows = np.flatnonzero(counts)
+        level[rows] += rate[rows] * (observed[rows] - level[rows])
+        rate[rows] = alpha
+    return level[:, None]
 
 
 def _best_smoothed(values: np.ndarray) -> np.ndarray:

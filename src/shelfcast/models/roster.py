@@ -95,9 +95,10 @@ def build(name: str, params: Mapping[str, Any], context: Context, settings: Sett
 
 
 def _hybrid(name: str, given: Mapping[str, Any], context: Context) -> Model:
-    from shelfcast.models.hybrid import Hybrid
+    from shelfcast.models.hybrid import BASES, Hybrid
 
-    base, learner = map(_class_of, name.split("+"))
+    base_name, learner_name = name.split("+")
+    base, learner = BASES[base_name], _class_of(learner_name)
     annotations = annotations_of(learner)
     params = checked(name, given, {key: annotations[key] for key in learner.learner_params})
     return Hybrid(

@@ -119,7 +119,7 @@ class Arima(_BoxJenkins):
         return shrunk_season(_without_covariates(series), self.shrinkage)
 
     def search_season(self, series: Series) -> Season:
-        return shrunk_season(_without_covariates(series), 1.0)
+        return replace(self, shrinkage=1.0).season(series)
 
 
 @dataclass(frozen=True, kw_only=True)

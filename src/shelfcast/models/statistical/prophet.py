@@ -75,7 +75,7 @@ def _frame(series: Series, scaling: Scaling, horizon: int) -> pd.DataFrame:
 
 
 def _library() -> Any:
-    for name in ("cmdstanpy", "prophet", "prophet.plot"):
+    for name in ("cmdstanpy", "prophet", "prophet.models", "prophet.plot"):
         logging.getLogger(name).disabled = True  # several lines for every item
     try:
         import prophet

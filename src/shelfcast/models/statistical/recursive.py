@@ -73,7 +73,7 @@ class Recursive(PerItem):
             path = np.r_[y[0], y[:-1], np.full(horizon, y[-1])]
         else:
             path = self.run(y, series, state["parameters"], horizon)
-        return path * state["unit"] * season.factors(len(path))
+        return season.restored(path * state["unit"])
 
 
 def unit_mean(values: np.ndarray) -> tuple[np.ndarray, float]:

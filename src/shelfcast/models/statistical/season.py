@@ -5,7 +5,8 @@ noise. Each harmonic of the pattern is therefore kept only as far as it stands o
 differences between the years.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,11 +23,12 @@ _PEAK_ERRORS = 2  # standard errors by which a single index must stand out
 
 @dataclass(frozen=True)
 class Season:
-    """Multiplicative indices, the first of which falls on period `anchor` of a series."""
+    """Indices around 1 (around 0 if `additive`), the first of which falls on period `anchor` of a series."""
 
     indices: list[float]
     anchor: int = 0
     cycle: float = 1.0
+    additive: bool = False
 
     def factors(self, n_periods: int) -> np.ndarray:
         places = _places(np.arange(n_periods) - self.anchor, len(self.indices), self.cycle)
@@ -35,11 +37,17 @@ class Season:
     def removed(self, raw: np.ndarray) -> np.ndarray:
         """A series without its season, and then without its gaps."""
         factors = self.factors(len(raw))
+        if self.additive:
+            return bridged(raw - factors)
         if factors.min() >= MIN_DIVISOR:
             return bridged(raw / factors)
         # Dividing by the index of a closed day or an off season would blow up its noise.
         level = _level(raw, factors, len(self.indices) / 8)
         return bridged(level + (raw - level * factors) / np.maximum(factors, MIN_DIVISOR))
+
+    def restored(self, adjusted: np.ndarray) -> np.ndarray:
+        factors = self.factors(len(adjusted))
+        return adjusted + factors if self.additive else adjusted * factors
 
 
 FLAT = Season([1.0])
@@ -74,6 +82,14 @@ def shrunk_season(series: Series, shrinkage: float) -> Season:
     peaks = pattern.indices - smooth
     kept = reliability(peaks**2, _PEAK_ERRORS**2 * shrinkage * pattern.index_variance)
     return _season(smooth + kept * peaks, series)
+
+
+def additive_season(estimate: Callable[[Series], Season], series: Series) -> Season:
+    """The additive form of an estimator: on a high enough pedestal, factors act as sums."""
+    pedestal = 1000 * float(np.nanmax(series.raw))
+    season = estimate(replace(series, raw=series.raw + pedestal))
+    effects = (np.array(season.indices) - 1) * (pedestal + np.nanmean(series.raw))
+    return replace(season, indices=effects.tolist(), additive=True)
 
 
 def fourier_season(series: Series) -> Season:
