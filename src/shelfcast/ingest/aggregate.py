@@ -43,8 +43,8 @@ class Grid:
         cells = items[inside].astype(np.int64) * width + periods[inside]
         rows = pa.table({"cell": cells, "value": pa.array(values[inside], from_pandas=True)})
         sums = self._connection.from_arrow(rows).aggregate(_SUMS, "cell").fetchnumpy()
-        for name in ("total", "given", "rows"):
-            getattr(self, name).reshape(-1)[sums["cell"]] += sums[name]
+        for name, grid in (("total", self.total), ("given", self.given), ("rows", self.rows)):
+            np.add.at(grid.reshape(-1), sums["cell"], sums[name].astype(grid.dtype))
 
     def mean(self) -> np.ndarray:
         return np.where(self.given > 0, self.total / np.maximum(self.given, 1), np.nan)
@@ -115,8 +115,11 @@ def _listed(lines: Lines, mask: np.ndarray, ledger: Ledger) -> Iterator[tuple[in
 
 def renumbered(parts: list[Lines], kept: np.ndarray) -> list[Lines]:
     """The rows of the kept items, which are numbered afresh."""
-    numbers = np.where(kept, np.cumsum(kept) - 1, -1).astype(np.int32)
-    parts = [replace(p, item=p.item.mapped(np.append(numbers, -1)[p.item.values])) for p in parts]
+    if kept.all():
+        return parts
+    # The extra entry is for values that no row has any more, which are numbered -1 already.
+    numbers = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1).astype(np.int32)
+    parts = [replace(part, item=part.item.mapped(numbers[part.item.values])) for part in parts]
     return [lines.take(lines.item.rows() >= 0) for lines in parts]
 
 

@@ -100,7 +100,12 @@ def _scan(sources: list[Source], settings: Settings, tally: Tally) -> list[Scan]
     own = settings.model_copy(update={"data": settings.data.model_copy(update={"sales": ()})})
     jobs = [(source, own) for source in sources]
     found = parallel.run(scan_source, jobs, "Reading") if jobs[1:] else [scan_source(jobs[0])]
-    scans = [scan for scans in found for scan in scans]
+    scans = [scan for tables in found for scan in tables.values() if scan]
+    empty = [name for tables in found for name, scan in tables.items() if not scan]
+    if not scans:
+        raise InputError(f"{empty[0]} has a header but no rows. Check the export that wrote it.")
+    if empty:
+        tally.notice(f"No rows below the header in {counted(len(empty), 'file')}: {some(empty)}.")
     for scan in scans:
         tally.absorb(scan.tally)
     return scans

@@ -9,9 +9,9 @@ import pyarrow as pa
 from shelfcast.calendar import Calendar
 from shelfcast.errors import InputError, did_you_mean
 from shelfcast.ingest import names
-from shelfcast.ingest.layout import find_roles
+from shelfcast.ingest.layout import ROLES, find_roles
 from shelfcast.ingest.lines import Ledger, Lines, code_texts, decimal_mark
-from shelfcast.ingest.numbers import is_number, read_numbers
+from shelfcast.ingest.numbers import is_empty, is_number, read_numbers
 from shelfcast.ingest.report import Tally, counted, some
 from shelfcast.ingest.side import Side, read_sides
 from shelfcast.ingest.sources import Source
@@ -82,12 +82,15 @@ def ledger_cells(ledger: list[Lines], columns: dict[int, str]) -> Iterator[tuple
 def ledger_decimals(
     ledger: list[Lines], columns: dict[int, str], data: DataSettings, tally: Tally
 ) -> dict[int, str]:
+    scans = {id(lines.scan): lines.scan for lines in ledger}
+    spelled: dict[int, list[pa.Array]] = {}
+    for lines, cells in ledger_cells(ledger, columns):
+        spelled.setdefault(id(lines.scan), []).append(cells.values)
     marks = {}
-    for key, scan in {id(lines.scan): lines.scan for lines in ledger}.items():
-        if key in columns:
-            values = (cells.values for _, cells in ledger_cells(ledger, {key: columns[key]}))
-            place = f"{scan.name}, column '{columns[key]}'"
-            marks[key] = decimal_mark(values, [scan.style], scan.separator, place, data, tally)
+    for key, values in spelled.items():
+        scan = scans[key]
+        place = f"{scan.name}, column '{columns[key]}'"
+        marks[key] = decimal_mark(values, [scan.style], scan.separator, place, data, tally)
     return marks
 
 
@@ -120,7 +123,7 @@ def _from_ledger(
 
 
 def _is_numeric(name: str, values: pa.Array, typed: bool) -> bool:
-    if name in ("price", "lead_time", *STOCK_COLUMNS, *_TEXT_ROLES):
+    if name in ROLES:
         return name not in _TEXT_ROLES
     if names.is_code(name) or pa.types.is_temporal(values.type):
         return False
@@ -128,8 +131,7 @@ def _is_numeric(name: str, values: pa.Array, typed: bool) -> bool:
         return True
     spelled = list(filter(None, code_texts(values).to_pylist()))
     padded = any(text[0] == "0" and text[1:2].isdigit() for text in spelled)
-    exact = any(text and text.endswith("\x1f") for text in values.to_pylist())
-    return (exact or not typed) and not padded and all(map(is_number, spelled))
+    return not typed and not padded and all(is_number(t) or is_empty(t) for t in spelled)
 
 
 def _values(
@@ -155,11 +157,7 @@ def _from_master(side: Side, calendar: Calendar, data: DataSettings, tally: Tall
     spare = [n for n in side.table.columns if n not in side.layout.item and not is_unnamed(n)]
     roles = find_roles(side.columns, spare, data)
     # A column called `price` that holds no prices must not pass for the role.
-    others = {
-        f"{c}_" if c in ("price", "lead_time", *STOCK_COLUMNS, *_TEXT_ROLES) else _free(c): c
-        for c in spare
-        if c not in roles.values()
-    }
+    others = {f"{c}_" if c in ROLES else _free(c): c for c in spare if c not in roles.values()}
     table = pd.DataFrame(index=range(len(side.lines)))
     for name, column in (roles | others).items():
         cells = Coded.of(side.cells[column])

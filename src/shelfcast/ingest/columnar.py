@@ -13,6 +13,9 @@ import pyarrow.parquet as pq
 from shelfcast.errors import InputError
 from shelfcast.ingest.table import BATCH_ROWS, Batch, Table, column_names, connect, text_array
 
+EXTRACT = {b"shelfcast": b"sql"}
+"""Marks a copy of a database table, in which numbers are text too."""
+
 
 def read_parquet(path: Path, name: str) -> Table:
     try:
@@ -21,7 +24,10 @@ def read_parquet(path: Path, name: str) -> Table:
     except (pa.ArrowException, OSError) as error:
         raise _damaged(name, error) from None
     columns = column_names(schema.names, name)
-    return Table(name, "Parquet", columns, _batches(path, name, schema, columns), typed=True)
+    batches = _batches(path, name, schema, columns)
+    if schema.metadata == EXTRACT:
+        return Table(name, "SQL", columns, batches)
+    return Table(name, "Parquet", columns, batches, typed=True)
 
 
 def _batches(path: Path, name: str, schema: pa.Schema, columns: list[str]) -> Iterator[Batch]:

@@ -114,7 +114,10 @@ class Covariates:
                     f"'{name}' has values that are not numbers and count as empty: "
                     f"{some(sorted(words))}."
                 )
-            return {name: self._means(sources, [numbers for numbers, _ in read], width)}
+            # In a column of ticks, an empty cell is a no.
+            ticks = amounts.tolist() == [1]
+            values = [np.nan_to_num(numbers) if ticks else numbers for numbers, _ in read]
+            return {name: self._means(sources, values, width)}
         spelled = [texts(given.cells.values).to_numpy(zero_copy_only=False) for given in sources]
         levels = sorted(
             {w for g, s in zip(sources, spelled, strict=True) for w in self._used(g, s != "")}
@@ -224,7 +227,7 @@ def _days(side: Side, settings: Settings) -> np.ndarray:
     order: str = settings.data.date_order
     if order == "auto":
         spelled = open_to_order(dates.values.to_pylist())
-        order = settle_order(spelled, spelled, side.name) if spelled else "day_first"
+        order = settle_order(spelled, [], side.name) if spelled else "day_first"
     spelling = Spelling(order, side.layout.weeks, settings.data.timezone)
     days = dates.mapped(read_days(dates.values, spelling)).rows().astype(np.int64)
     if len(bad := np.flatnonzero(days == NO_DAY)):

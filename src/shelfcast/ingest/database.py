@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from shelfcast.errors import InputError, ShelfcastError, did_you_mean
+from shelfcast.ingest.columnar import EXTRACT
 from shelfcast.ingest.report import some
 from shelfcast.ingest.table import column_names, text_table
 from shelfcast.settings.data import DataSettings
@@ -16,7 +17,11 @@ from shelfcast.settings.data import DataSettings
 _ROWS = 100_000
 _URL = re.compile(r"[a-zA-Z][\w+.-]+://")
 # Up to the last @, since people do not always escape the ones in a password.
-_IN_USER = re.compile(r"(://[^:/\s]*:)(?!\d+(?:/[^\s@]*)?(?:\s|$))((?:(?!://)[^\n])*)(?=@)")
+_IN_USER = re.compile(
+    r"(://[^:/\s]*:)"
+    r"(?!\d+(?:/[^\s@]*)?[,.)'\"]*(?:\s|$))"  # Not a port.
+    r"((?:(?!://|\"[,:}\]])\S)*(?=@)|(?:(?!://)[^@\"\n])*(?=@))"
+)
 _IN_QUERY = re.compile(
     r"((?:password|passwd|pwd|secret|token)(?:=|%3D))(\{[^}]*\}|(?:(?!%3B)[^&\s\"])+)",
     re.IGNORECASE,
@@ -86,7 +91,7 @@ def _extract(url: str, data: DataSettings, path: Path) -> None:
         result = connection.exec_driver_sql(query)
         columns = column_names(list(result.keys()), redact(url))
         # As text, because a column's type may differ from row to row, or be unknown to Arrow.
-        schema = pa.schema([(name, pa.string()) for name in columns])
+        schema = pa.schema([(name, pa.string()) for name in columns], EXTRACT)
         with pq.ParquetWriter(path, schema, compression="zstd") as writer:
             for rows in result.partitions(_ROWS):
                 writer.write_table(text_table(rows, columns))

@@ -42,7 +42,7 @@ _WEEKDAY = re.compile(
     r"^(mon|tue|wed|thu|fri|sat|sun|seg|ter|qua|qui|sex|sab|dom|lun|mie|jue|vie|mer|jeu|ven|sam|"
     r"dim|die|mit|don|fre|son|martes|mardi|(mo|di|mi|do|fr|sa|so)\b)[a-z]*(-feira)?[., ]+"
 )
-_CLOCK = r"(?:T|[,:]?\s+)(\d{1,2})[:h](\d\d)(?::\d\d(?:[.,]\d+)?)?(?:\s*([AP])\.? ?M\.?)?"
+_CLOCK = r"(?:T|:|,?\s+)(\d{1,2})[:h](\d\d)(?::\d\d(?:[.,]\d+)?)?(?:\s*([AP])\.? ?M\.?)?"
 _ZONE = r"\s*(?:(?:UTC|GMT)?\s*([+-])(\d\d?):?(\d\d)?|(Z|UTC|GMT))"
 _TIME = rf"(?i){_CLOCK}(?:{_ZONE})?(?:\s*(?:[ECMPW][ESD]S?T|BST|UHR))?"
 _ZONED = rf"(?i){_CLOCK}{_ZONE}"
@@ -68,25 +68,37 @@ def as_day(when: date) -> int:
     return (when - _EPOCH).days
 
 
-def without_times(column: Coded, timezone: str | None) -> tuple[Coded, bool]:
-    """Dates as text with as few distinct values as can be, and whether any had a zone."""
-    values, zoned = column.values, False
-    if is_text(values) and matches(values, r"\d[:h]\d\d").any():
-        zoned = bool(matches(values[:1000], _ZONED).any())
-        if not timezone or not matches(values, _ZONED).any():
-            values = pc.replace_substring_regex(values, _TIME, "")
-        else:
-            values = _instants(values)
-    if pa.types.is_timestamp(values.type):
-        if values.type.tz:
+def without_times(cells: pa.Array, timezone: str | None) -> tuple[Coded, bool]:
+    """Dates as text with as few distinct values as can be, and whether they had a zone."""
+    zoned = is_text(cells) and bool(matches(cells[:1000], _ZONED).any())
+    if zoned and timezone:
+        cells = _instants(cells)
+    elif is_text(cells) and not timezone and (cut := _cut_times(cells)):
+        return cut, zoned
+    if pa.types.is_timestamp(cells.type):
+        if cells.type.tz:
             zoned = True
-            local = values.cast(pa.timestamp(values.type.unit, timezone or values.type.tz))
-            values = pc.local_timestamp(local)
-        values = pc.floor_temporal(values, unit="day").cast(pa.date32())
-    if pa.types.is_date(values.type):
-        values = values.cast(pa.string())
-    days = Coded.of(values)
-    return Coded(texts(days.values), days.positions[column.positions]), zoned
+            local = cells.cast(pa.timestamp(cells.type.unit, timezone or cells.type.tz))
+            cells = pc.local_timestamp(local)
+        cells = pc.floor_temporal(cells, unit="day").cast(pa.date32())
+    column = Coded.of(cells)
+    spelled = texts(column.values)
+    if not timezone or not matches(spelled, _ZONED).any():
+        spelled = pc.replace_substring_regex(spelled, _TIME, "")
+    days = Coded.of(spelled)
+    return Coded(days.values, days.positions[column.positions]), zoned
+
+
+def _cut_times(cells: pa.Array) -> Coded | None:
+    """The first ten characters, if they are always a date. Nearly every time is different."""
+    if not matches(cells[:1], r"^.{10}[T ]\d\d?:")[0]:
+        return None
+    starts = pc.binary_slice(cells.cast(pa.binary()), 0, 11).dictionary_encode()
+    padded = r"^(\d{4}[-/.]\d\d[-/.]\d\d|\d\d[-/.]\d\d[-/.]\d{4})[T ]?$"
+    if starts.null_count or not matches(starts.dictionary, padded).all():
+        return None
+    days = Coded.of(pc.binary_slice(starts.dictionary, 0, 10))
+    return Coded(days.values, days.positions[starts.indices.to_numpy()])
 
 
 def _instants(values: pa.Array) -> pa.Array:
@@ -210,12 +222,11 @@ def fitting_orders(spelled: list[str]) -> list[str]:
     return [o for i, o in enumerate(orders) if all(readings[o] != readings[p] for p in orders[:i])]
 
 
-def settle_order(spelled: list[str], elsewhere: list[str], place: str) -> str:
-    """The one order that fits a column or, failing that, fits it and the other files too."""
+def settle_order(spelled: list[str], shared: list[str], place: str) -> str:
+    """The one order that fits a column or, failing that, the one that all files share."""
     orders = fitting_orders(spelled)
-    if len(orders) > 1:
-        shared = fitting_orders(elsewhere)
-        orders = shared if len(shared) == 1 and shared[0] in orders else orders
+    if len(shared) == 1 and shared[0] in orders:
+        orders = shared
     if len(orders) == 1:
         return orders[0]
     example = max(spelled, key=lambda text: len({read_date(text, Spelling(o)) for o in orders}))

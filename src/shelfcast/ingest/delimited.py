@@ -36,7 +36,8 @@ def read_delimited(file: TextFile, data: DataSettings) -> Table:
     first = next(blocks, b"")
     if not first.strip():
         raise InputError(f"{file.name} is empty. Check the export that wrote it.")
-    if re.search(rb"[\x00-\x08]", first[:200]) or first.lstrip()[:1] == b"<":
+    is_markup = re.match(rb"\s*(<(\?xml|!doctype|html|table|meta)|%PDF)", first, re.IGNORECASE)
+    if is_markup or len(re.findall(rb"[\x00-\x08]", first[:1000])) > 4:
         raise InputError(
             f"{file.name} is not a table in a format that Shelfcast reads. "
             "Save it as CSV, xlsx, Parquet or JSON Lines."
@@ -83,7 +84,7 @@ def _whole_records(blocks: Iterator[bytes]) -> Iterator[bytes]:
     """Move the start of a block to the one before, where they part inside a quoted cell."""
     held = next(blocks, b"")
     for block in blocks:
-        if held.count(b'"') % 2:
+        if _count(held, b'"') % 2:
             quotes = end = 0
             for line in block.split(b"\n", _CELL_LINES)[:-1]:
                 quotes, end = quotes + line.count(b'"'), end + len(line) + 1
@@ -93,6 +94,11 @@ def _whole_records(blocks: Iterator[bytes]) -> Iterator[bytes]:
         yield held
         held = block
     yield held
+
+
+def _count(block: bytes, byte: bytes) -> int:
+    """Several times as fast as `bytes.count`."""
+    return int(np.count_nonzero(np.frombuffer(block, dtype=np.uint8) == byte[0]))
 
 
 def _batches(
@@ -106,13 +112,13 @@ def _batches(
             "columns": {f"c{position}": "VARCHAR" for position in range(len(columns))},
         }
         for block in filter(None, blocks):
-            count = block.count(b"\n")
+            count = _count(block, b"\n")
             path.write_bytes(block)
             cells = _scan(connection, scan)
             # With a row for every line, line numbers are known without reading any line.
             if cells is not None and len(cells) == count:
                 lines = np.arange(line, line + count, dtype=np.uint32)
-                yield Batch(cells.rename_columns(columns), lines)
+                yield Batch(cells.rename_columns(columns).combine_chunks(), lines)
             else:
                 yield _tolerantly(block, line, separator, columns)
             line += count

@@ -13,7 +13,7 @@ from typing import Any
 from shelfcast.errors import InputError
 from shelfcast.ingest import limits
 
-BLOCK_BYTES = 16 * 2**20
+BLOCK_BYTES = 32 * 2**20
 _PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -22,6 +22,18 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _WESTERN = ("cp1252", "cp850", "mac_roman", "cp1250")
+_OTHER_SCRIPTS = [
+    "cp1251",
+    "cp1253",
+    "cp1255",
+    "cp1256",
+    "cp874",
+    "cp932",
+    "gb18030",
+    "cp949",
+    "big5",
+]
+_STRAY = re.compile("[\udc80-\udcff]+")
 _WESTERN_LETTERS = "áàâãäçéèêëíîïñóôõöúùûüß"
 
 
@@ -43,7 +55,7 @@ class TextFile:
 
     def blocks(self) -> Iterator[bytes]:
         """Each block ends with a line feed, and no other line end is left in it."""
-        rest, lines = b"", 0
+        rest = b""
         for piece in self._pieces():
             text = rest + piece
             # A final CR may be the first half of a CRLF.
@@ -51,14 +63,12 @@ class TextFile:
             first = re.search(rb"[\r\n]|\Z", text)
             if first and first.start() > limits.LINE_BYTES:
                 raise InputError(
-                    f"{self.name}, line {lines + 1:,} is longer than the limit of "
+                    f"{self.name} has a line longer than the limit of "
                     f"{limits.LINE_BYTES // 2**20} MB. Export it with a record on each line."
                 )
             block, rest = text[:end], text[end:]
             if block:
-                block = self._clean(block)
-                lines += block.count(b"\n")
-                yield block
+                yield self._clean(block)
         if rest.strip(b"\x1a\x00"):
             yield self._clean(rest.rstrip(b"\r") + b"\n")
 
@@ -99,14 +109,23 @@ class TextFile:
             block = block.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         if block.isascii() or _is_utf8(block):
             return block
+        escaped = block.decode(errors="surrogateescape")
+        invalid = len(block) - len(escaped.encode(errors="ignore"))
+        if len(block) - len(escaped) > 2 * invalid:
+            self.encoding = "utf-8 with some cp1252"
+            return _STRAY.sub(lambda found: _as_cp1252(found[0]), escaped).encode()
         legacy = self.encoding = self._legacy = self._legacy or _legacy_encoding(block)
-        if legacy not in _WESTERN or block.decode(errors="ignore").isascii():
+        if legacy not in _WESTERN or len(escaped) == len(block):
             return block.decode(legacy, errors="replace").encode()
         # Exports from two systems, joined into one file.
         return b"\n".join(
             line if _is_utf8(line) else line.decode(legacy, errors="replace").encode()
             for line in block.split(b"\n")
         )
+
+
+def _as_cp1252(escaped: str) -> str:
+    return escaped.encode(errors="surrogateescape").decode("cp1252", errors="replace")
 
 
 def _is_utf8(text: bytes) -> bool:
@@ -137,7 +156,7 @@ def _legacy_encoding(block: bytes) -> str:
         # Whole words outside ASCII: another script. For the odd accent, the detector errs often.
         from charset_normalizer import from_bytes
 
-        if found := from_bytes(sample).best():
+        if found := from_bytes(sample, cp_isolation=_OTHER_SCRIPTS).best():
             return found.encoding
 
     def plausibility(encoding: str) -> int:

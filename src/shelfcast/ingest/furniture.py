@@ -1,16 +1,20 @@
 """Telling rows of data from the blank rows, totals, notes and repeated headers among them."""
 
+import re
+
 import numpy as np
+import pyarrow.compute as pc
 
 from shelfcast.ingest import names
 from shelfcast.ingest.dates import is_date
 from shelfcast.ingest.layout import Layout
 from shelfcast.ingest.numbers import is_number
 from shelfcast.ingest.report import BAD_FIELDS, BLANK, HEADER, NOTE, TOTAL
-from shelfcast.ingest.table import Batch, Coded, Table, is_text, matches, simple, texts
+from shelfcast.ingest.table import Batch, Coded, Table, is_text, matches, texts, whole
 
 # How many rows at either end of a table may be notes. More than that is damage.
 _EDGE = 5
+_TOTAL_HINT = "(?i)tota|sum|som|gesamt|ergebnis"
 
 
 def rows_of_data(table: Table, batch: Batch, layout: Layout, first: bool, last: bool) -> Batch:
@@ -51,13 +55,19 @@ def _suspects(batch: Batch, layout: Layout) -> np.ndarray:
     """The few rows that need a closer look."""
     suspect = np.zeros(len(batch.cells), dtype=bool)
     anchor = (layout.date or layout.item or layout.values)[0]
-    cells = simple(batch.cells[anchor].combine_chunks())
+    cells = whole(batch.cells[anchor])
     if not is_text(cells):
         suspect |= cells.is_null(nan_is_null=True).to_numpy(zero_copy_only=False)
     elif layout.date:
-        suspect |= ~matches(cells, r"^\W*\d|^\pL{1,9}\W+\d|, .*\d") | matches(cells, "(?i)total$")
+        # Comparing is far quicker than matching, and clears nearly every date.
+        digit = pc.and_(pc.greater_equal(cells, "0"), pc.less(cells, ":"))
+        clear = pc.and_not(digit, pc.ends_with(cells, "otal")).fill_null(False)
+        unclear = ~clear.to_numpy(zero_copy_only=False)
+        rest = Coded.of(cells.filter(unclear))
+        undated = ~matches(rest.values, r"\d") | matches(rest.values, _TOTAL_HINT)
+        suspect[unclear] = rest.mapped(undated).rows()
     else:
-        suspect |= ~matches(cells, r"\S") | matches(cells, "(?i)total|summe|gesamt|ergebnis")
+        suspect |= ~matches(cells, r"\S") | matches(cells, _TOTAL_HINT)
         suspect |= np.asarray(texts(cells).to_numpy(zero_copy_only=False) == anchor)
     suspect[list(batch.ragged)] = True
     sound = np.flatnonzero(~suspect)
@@ -75,7 +85,7 @@ def _is_data(cells: dict[str, str], layout: Layout) -> bool:
     if layout.date:
         return is_date(" ".join(cells[name] for name in layout.date), layout.weeks)
     labels = [cells[name] for name in layout.item]
-    if any(map(names.is_total, labels)) or (labels and not any(labels)):
+    if _is_total(labels) or (labels and not any(labels)):
         return False
     return not layout.values or any(is_number(cells[name]) for name in layout.values)
 
@@ -91,17 +101,25 @@ def _reason(cells: dict[str, str], layout: Layout, top: bool, bottom: bool) -> s
     filled = list(filter(None, cells.values()))
     labels = [cells[name] for name in (*layout.item, *layout.date)]
     # Beside a mistyped date, 'Total Quartz 5W30' is a product.
-    undated = not layout.date or not any(c.isdigit() for c in cells[layout.date[-1]])
-    says_total = names.mentions_total if layout.date else names.is_total
-    if any(map(says_total, filled if undated else [cells[layout.date[-1]]])):
+    undated = not any(_has_digit(cells[name]) for name in layout.date)
+    if layout.date:
+        if any(map(names.mentions_total, filled if undated else [cells[layout.date[-1]]])):
+            return TOTAL
+    elif _is_total(labels) or (not any(labels) and any(map(names.mentions_total, filled))):
         return TOTAL
     has_amounts = any(is_number(cells[name]) for name in layout.values)
     if bottom and has_amounts and not any(labels):
         return TOTAL
-    if not layout.date and len(filled) == 1 and any(labels) and " " not in filled[0]:
+    if not layout.date and len(filled) == 1 and any(labels) and re.fullmatch(r"\w\S*", filled[0]):
         return None  # An item whose cells are all empty.
     wordy = len(filled) == 1 or filled[0].endswith(":") or not any(map(_has_digit, filled))
     return NOTE if (bottom and wordy and not has_amounts) or (top and wordy) else None
+
+
+def _is_total(labels: list[str]) -> bool:
+    """A pivot table labels a subtotal 'North Total', and leaves its inner labels empty."""
+    is_subtotal = not all(labels) and any(map(names.mentions_total, labels))
+    return is_subtotal or any(map(names.is_total, labels))
 
 
 def _has_digit(text: str) -> bool:

@@ -4,15 +4,14 @@ from dataclasses import dataclass, field, replace
 from typing import Literal, get_args
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from shelfcast.errors import InputError, did_you_mean
 from shelfcast.ingest import names
 from shelfcast.ingest.dates import is_date
 from shelfcast.ingest.header import counts_weeks, date_columns
-from shelfcast.ingest.numbers import is_number
+from shelfcast.ingest.numbers import is_empty, is_number
 from shelfcast.ingest.report import counted, some
-from shelfcast.ingest.table import Coded, Table, is_unnamed, simple, texts
+from shelfcast.ingest.table import Coded, Table, is_unnamed, matches, texts, whole
 from shelfcast.settings.data import DataSettings, Role
 
 ROLES: tuple[str, ...] = get_args(Role)
@@ -51,16 +50,18 @@ class Columns:
         self.file, self.names, self._rows = table.name, table.columns, first_rows
 
     def sample(self, column: str) -> list[str]:
-        cells = Coded.of(self._rows[column][:2000]).values[:60]
+        """The first different values in a column."""
+        cells = Coded.of(self._rows[column].drop_null()[:2000]).values[:60]
         return [text for text in texts(cells).to_pylist() if text]
 
     def distinct(self, *columns: str) -> int:
-        cells = {name: simple(self._rows[name].combine_chunks()) for name in columns}
+        cells = {name: whole(self._rows[name]) for name in columns}
         return len(pa.table(cells).group_by(list(cells)).aggregate([]))
 
     def repeats(self, *columns: str) -> bool:
-        filled = pc.sum(pc.not_equal(texts(simple(self._rows[columns[0]].combine_chunks())), ""))
-        return bool(self.distinct(*columns) < 0.9 * (filled.as_py() or 0))
+        cells = Coded.of(self._rows[columns[0]])
+        filled = cells.mapped(matches(texts(cells.values), ".")).rows().sum()
+        return bool(self.distinct(*columns) < 0.9 * filled)
 
     def holds_dates(self, column: str, bare_numbers: bool = True) -> bool:
         sample = self.sample(column)
@@ -69,7 +70,7 @@ class Columns:
         return len(dates) > len(sample) / 2
 
     def holds_numbers(self, column: str) -> bool:
-        sample = self.sample(column)
+        sample = [text for text in self.sample(column) if not is_empty(text)]
         return sum(map(is_number, sample)) >= len(sample) / 2
 
     def error(self, problem: str) -> InputError:
@@ -108,6 +109,9 @@ def find_layout(columns: Columns, data: DataSettings) -> Layout:
 
 
 def _are_quantities(columns: Columns, across: list[str]) -> bool:
+    # Beside a column of dates, the headings 45001 and 45002 are item codes.
+    if is_number(across[0]) and columns.holds_dates(columns.names[0], bare_numbers=False):
+        return False
     return all(columns.holds_numbers(name) for name in (across[0], across[-1]))
 
 
@@ -153,6 +157,8 @@ def _dates_across(columns: Columns, across: list[str], data: DataSettings) -> La
         elif not item and len(leading) > 1:
             raise columns.error("has no clear item column. Name it with --item-column.")
         item = item or tuple(leading)
+    if not item and data.layout != "single" and columns.distinct(*across) > 1:
+        raise columns.error("has several rows but no item codes. Name them with --item-column.")
     return Layout("dates_across", item, values=tuple(across), weeks=counts_weeks(across))
 
 
@@ -167,7 +173,13 @@ def _dates_down(columns: Columns, free: list[str], data: DataSettings) -> Layout
         numeric = [name for name in numeric if columns.holds_numbers(name)] or numeric
         quantity = columns.only(names.best(numeric, "quantity"), "quantity")
     free = [name for name in free if name != quantity]
-    item = () if data.layout in ("single", "items_across") else _item(columns, free, data)
+    numbers_only = not quantity and not data.item_column and all(map(columns.holds_numbers, free))
+    itemless = data.layout in ("single", "items_across")
+    item = (
+        ()
+        if itemless or (numbers_only and not columns.repeats(*date))
+        else _item(columns, free, data)
+    )
     if {*item} & {*date, quantity} or quantity in date:
         raise columns.error("needs different columns for the item, the date and the quantity.")
     unknown = [n for n in free if not any(names.rank(n, role) is not None for role in ROLES[1:])]
@@ -191,8 +203,8 @@ def _dates_down(columns: Columns, free: list[str], data: DataSettings) -> Layout
 
 def _item(columns: Columns, free: list[str], data: DataSettings) -> tuple[str, ...]:
     if data.item_column:
-        if whole := names.find(",".join(data.item_column), columns.names):
-            return (whole,)
+        if joined := names.find(",".join(data.item_column), columns.names):
+            return (joined,)
         return tuple(dict.fromkeys(columns.given(n, "--item-column") for n in data.item_column))
     item = columns.only(names.best(free, "item"), "item")
     if item is None:
@@ -230,7 +242,8 @@ def _recognised_date(columns: Columns) -> list[str]:
         return parts
     dated = dated or [n for n in columns.names[:50] if columns.holds_dates(n, bare_numbers=False)]
     dated = dated or [name for name in named if names.rank(name, "date") == 0]
-    date = columns.only(dated, "date")
+    # Of an order's created_at and its customer's, the order's.
+    date = columns.only([n for n in dated if not any(n.endswith(f".{o}") for o in dated)], "date")
     if date is None:
         raise columns.error(
             "has no dates: no column holds them, and they are not its headings. A forecast needs "

@@ -1,5 +1,6 @@
 """Scanned rows with their spellings settled and read: item numbers, days and quantities."""
 
+import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
@@ -10,11 +11,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from shelfcast.errors import InputError
-from shelfcast.ingest.dates import NO_DAY, Spelling, open_to_order, read_days, settle_order
+from shelfcast.ingest.dates import (
+    NO_DAY,
+    Spelling,
+    fitting_orders,
+    open_to_order,
+    read_days,
+    settle_order,
+)
 from shelfcast.ingest.numbers import MARKS, Evidence, read_numbers, settle_decimal
 from shelfcast.ingest.report import BAD_DATE, BAD_QUANTITY, NO_ITEM, Tally, some
 from shelfcast.ingest.scan import Chunk, Scan
-from shelfcast.ingest.table import Coded, texts
+from shelfcast.ingest.table import Coded, text_array, texts
 from shelfcast.settings.data import DataSettings
 
 # Between the parts of a key until the codes are made, as no part can hold it.
@@ -55,30 +63,29 @@ def read_ledger(scans: Sequence[Scan], data: DataSettings, tally: Tally) -> Ledg
     ):
         found = "; ".join(f"{s.name}: {some(s.layout.item) or 'none'}" for s in scans[:5])
         raise InputError(f"The files differ in their item columns ({found}). Use --item-column.")
-    spellings = _spellings(scans, data, tally)
-    decimals = _decimals(scans, data, tally)
+    orders, decimals = _orders(scans, data), _decimals(scans, data, tally)
+    _describe(scans, orders, decimals, tally)
     lines = []
-    for scan, spelling, decimal in zip(scans, spellings, decimals, strict=True):
+    for scan, order, decimal in zip(scans, orders, decimals, strict=True):
+        spelling = Spelling(order or "day_first", scan.layout.weeks, data.timezone)
         while scan.chunks:
             lines.append(_read(scan, scan.chunks.pop(0), spelling, decimal, tally))
     return _number_items(lines, scans[0].layout.item)
 
 
-def _spellings(scans: Sequence[Scan], data: DataSettings, tally: Tally) -> list[Spelling]:
+def _orders(scans: Sequence[Scan], data: DataSettings) -> list[str | None]:
+    """The order of day and month in each file; None where its dates leave no doubt."""
     doubtful = [
         open_to_order(text for chunk in scan.chunks for text in chunk.date.values.to_pylist())
         for scan in scans
     ]
-    everywhere = sorted({text for spelled in doubtful for text in spelled})
-    spellings = []
-    for scan, spelled in zip(scans, doubtful, strict=True):
-        order: str = data.date_order
-        if order == "auto":
-            order = settle_order(spelled, everywhere, scan.name) if spelled else "day_first"
-        spellings.append(Spelling(order, scan.layout.weeks, data.timezone))
-        said = f"; dates {order.replace('_', ' ')}" if spelled else ""
-        tally.reading.append(f"{scan.name}: {scan.form}; {scan.layout.describe()}{said}")
-    return spellings
+    if data.date_order != "auto":
+        return [data.date_order if spelled else None for spelled in doubtful]
+    shared = fitting_orders(sorted({text for spelled in doubtful for text in spelled}))
+    return [
+        settle_order(spelled, shared, scan.name) if spelled else None
+        for scan, spelled in zip(scans, doubtful, strict=True)
+    ]
 
 
 def _decimals(scans: Sequence[Scan], data: DataSettings, tally: Tally) -> list[str]:
@@ -92,12 +99,24 @@ def _decimals(scans: Sequence[Scan], data: DataSettings, tally: Tally) -> list[s
             yield overall()
 
     marks = []
-    for position, scan in enumerate(scans, start=len(tally.reading) - len(scans)):
+    for scan in scans:
         values = [chunk.quantity.values for chunk in scan.chunks]
         marks.append(decimal_mark(values, around(scan), scan.separator, scan.name, data, tally))
-        if marks[-1] == ",":
-            tally.reading[position] += "; decimal comma"
     return marks
+
+
+def _describe(
+    scans: Sequence[Scan], orders: list[str | None], decimals: list[str], tally: Tally
+) -> None:
+    """A line for each way in which files were read."""
+    ways: dict[str, list[str]] = {}
+    for scan, order, decimal in zip(scans, orders, decimals, strict=True):
+        parts = [scan.form, scan.layout.describe()]
+        parts += [f"dates {order.replace('_', ' ')}"] if order else []
+        parts += ["decimal comma"] if decimal == "," else []
+        ways.setdefault("; ".join(parts), []).append(scan.name)
+    for way, (first, *others) in ways.items():
+        tally.reading.append(f"{first}{f' and {len(others):,} more' if others else ''}: {way}")
 
 
 def decimal_mark(
@@ -139,7 +158,12 @@ def _read(scan: Scan, chunk: Chunk, spelling: Spelling, decimal: str, tally: Tal
 
 def code_texts(values: pa.Array) -> pa.Array:
     """Codes as trimmed text, without the ="000870" that keeps Excel from dropping zeros."""
-    return pc.replace_substring_regex(texts(values), r'^="(.*)"$|\x00', r"\1")
+    codes = pc.replace_substring_regex(texts(values), r'^="(.*)"$|\x00', r"\1")
+    if pc.all(pc.string_is_ascii(codes)).as_py():
+        return codes
+    # Codes that look the same are the same, however their accents and spaces are stored.
+    spelled = (unicodedata.normalize("NFC", code) for code in codes.to_pylist())
+    return text_array(code.replace("\xa0", " ") for code in spelled)
 
 
 def _keys(parts: list[Coded]) -> Coded:

@@ -142,8 +142,8 @@ def _flatten(record: Record, prefix: str, quantity: str | None) -> list[Record]:
     sold = [rows for rows in nested if rows and _has_quantity(tuple(rows[0]), quantity)]
     if sold or (any(nested) and not _has_quantity(tuple(fields), quantity)):
         return [fields | row for row in (sold or list(filter(None, nested)))[0]]
-    is_empty_order = not prefix and nested and not _has_quantity(tuple(fields), quantity)
-    return [] if is_empty_order else [fields]
+    is_empty_order = nested and not any(lists[key] for key in lists if not _is_aside(key))
+    return [] if is_empty_order and not _has_quantity(tuple(fields), quantity) else [fields]
 
 
 def _collect(record: Record, prefix: str, fields: Record, lists: dict[str, list[Any]]) -> None:

@@ -45,6 +45,10 @@ def read_numbers(
     return np.where(unreadable, np.nan, numbers), unreadable
 
 
+def is_empty(text: str) -> bool:
+    return text.casefold() in _EMPTY
+
+
 def is_number(text: str) -> bool:
     return any(np.isfinite(_read_number(text, mark, False)) for mark in _OTHER)
 
@@ -92,6 +96,8 @@ class Evidence:
             marked = matches(values, "[.,]") & ~matches(values, EXACT)
             if marked.any():
                 evidence._weigh(values.filter(marked))
+            if abs(evidence.votes["."] - evidence.votes[","]) > 1000:
+                break
         return evidence
 
     def _weigh(self, values: pa.Array) -> None:

@@ -30,9 +30,11 @@ def identical_lines(ledger: Ledger, timeline: Timeline) -> tuple[int, list[int]]
     bounds = np.searchsorted(keys, np.arange(1, timeline.n_periods + 2, dtype=np.uint64) << shift)
     repeated, doubled = 0, []
     for index, (start, end) in enumerate(pairwise(bounds)):
-        _, counts = np.unique(keys[start:end], return_counts=True)
-        repeated += int((counts - 1).sum())
-        if len(counts) and np.mean(counts % 2 == 0) >= 0.95:
+        own = keys[start:end]
+        copies = own[1:][own[1:] == own[:-1]]
+        repeated += len(copies)
+        twinned = (np.unique(copies, return_counts=True)[1] % 2).sum()
+        if twinned and twinned >= 0.95 * (len(own) - len(copies)):
             doubled.append(index)
     return repeated, doubled
 

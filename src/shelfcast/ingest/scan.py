@@ -1,6 +1,7 @@
 """One file's rows in long form, still spelled as they were. Files are scanned independently."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from itertools import chain, pairwise
 
@@ -9,15 +10,24 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from shelfcast.errors import InputError
 from shelfcast.ingest import names
 from shelfcast.ingest.dates import without_times
 from shelfcast.ingest.furniture import rows_of_data
 from shelfcast.ingest.layout import Columns, Layout, find_layout
 from shelfcast.ingest.numbers import Evidence
-from shelfcast.ingest.report import Tally
+from shelfcast.ingest.report import Tally, some
 from shelfcast.ingest.sources import Source, open_tables
-from shelfcast.ingest.table import Batch, Coded, Table, connect, is_text, simple, text_array, texts
+from shelfcast.ingest.table import (
+    Batch,
+    Coded,
+    Table,
+    connect,
+    is_text,
+    matches,
+    text_array,
+    texts,
+    whole,
+)
 from shelfcast.settings import Settings
 
 SINGLE_SERIES = "total"
@@ -52,16 +62,17 @@ class Scan:
     chunks: list[Chunk] = field(default_factory=list)
 
 
-def scan_source(job: tuple[Source, Settings]) -> list[Scan]:
+def scan_source(job: tuple[Source, Settings]) -> dict[str, Scan | None]:
+    """The tables of a source by name, with None for one that has only a header."""
     source, settings = job
     with connect() as connection:
-        return [_scan(table, settings, connection) for table in open_tables(source, settings)]
+        return {t.name: _scan(t, settings, connection) for t in open_tables(source, settings)}
 
 
-def _scan(table: Table, settings: Settings, connection: duckdb.DuckDBPyConnection) -> Scan:
+def _scan(table: Table, settings: Settings, connection: duckdb.DuckDBPyConnection) -> Scan | None:
     first = next(table.batches, None)
     if first is None or not len(first.cells):
-        raise InputError(f"{table.name} has a header but no rows. Check the export that wrote it.")
+        return None
     layout = find_layout(Columns(table, first.cells), settings.data)
     scan = Scan(
         table.name,
@@ -72,7 +83,7 @@ def _scan(table: Table, settings: Settings, connection: duckdb.DuckDBPyConnectio
         style(first, layout),
         table.tally,
     )
-    _mention_places(table, layout, settings)
+    _mention_unread(table, layout, settings)
     for batch in data_batches(table, first, layout):
         chunk, zoned = _chunk(batch, layout, settings.data.timezone, connection)
         scan.chunks.append(chunk)
@@ -88,11 +99,20 @@ def _scan(table: Table, settings: Settings, connection: duckdb.DuckDBPyConnectio
 
 def data_batches(table: Table, first: Batch, layout: Layout) -> Iterator[Batch]:
     """All batches, of which the first has been taken already, with only their rows of data."""
-    for batch, following in pairwise(chain([first], table.batches, [None])):
+    for batch, following in pairwise(chain([first], _read_ahead(table.batches), [None])):
         assert batch is not None
         data = rows_of_data(table, batch, layout, batch is first, following is None)
         if len(data.cells):
             yield data
+
+
+def _read_ahead(batches: Iterator[Batch]) -> Iterator[Batch]:
+    """Read the next batch on a second thread while this one is worked on."""
+    with ThreadPoolExecutor(1) as reader:
+        coming = reader.submit(next, batches, None)
+        while (batch := coming.result()) is not None:
+            coming = reader.submit(next, batches, None)
+            yield batch
 
 
 def style(batch: Batch, layout: Layout) -> Evidence:
@@ -101,11 +121,15 @@ def style(batch: Batch, layout: Layout) -> Evidence:
     return Evidence.of(Coded.of(batch.cells[name][:2000]).values for name in amounts)
 
 
-def _mention_places(table: Table, layout: Layout, settings: Settings) -> None:
-    places = names.best(table.columns, "place")
+def _mention_unread(table: Table, layout: Layout, settings: Settings) -> None:
+    used = {*layout.date, *layout.values, *layout.named.values(), *layout.roles.values()}
+    unread = [name for name in table.columns if name not in used]
+    if unread and layout.shape == "items_across":
+        table.tally.notice(f"{table.name}: these columns were not taken as items: {some(unread)}.")
+    places = names.best(unread, "place")
     if places and layout.item and not settings.data.item_column:
         place = places[0]
-        if place not in (*layout.item, *layout.named.values()):
+        if place not in layout.item:
             table.tally.notice(
                 f"Sales are added up over '{place}'. To keep them apart, add "
                 f'--item-column "{place},{",".join(layout.item)}".'
@@ -114,11 +138,11 @@ def _mention_places(table: Table, layout: Layout, settings: Settings) -> None:
 
 def date_column(cells: pa.Table, layout: Layout, timezone: str | None) -> tuple[Coded, bool]:
     """The dates of a long table as text, and whether any had a zone."""
+    if len(layout.date) == 1:
+        return without_times(whole(cells[layout.date[0]]), timezone)
     parts = [Coded.of(cells[name]) for name in layout.date]
-    if len(parts) == 1:
-        return without_times(parts[0], timezone)
     spelled = [texts(part.values).take(part.positions) for part in parts]
-    return without_times(Coded.of(pc.binary_join_element_wise(*spelled, " ")), timezone)
+    return without_times(pc.binary_join_element_wise(*spelled, " "), timezone)
 
 
 def _chunk(
@@ -138,7 +162,9 @@ def _chunk(
     across = np.repeat(np.arange(len(layout.values), dtype=np.uint16), count)
     headings = Coded(pa.array(layout.values), across)
     if layout.shape == "dates_across":
-        item, (date, zoned) = [part.take(rows) for part in item], without_times(headings, timezone)
+        item = [part.take(rows) for part in (*map(_filled_down, item[:-1]), item[-1])]
+        date, zoned = without_times(headings.values, timezone)
+        date = date.take(across)
     else:
         date, zoned = date_column(cells, layout, timezone)
         item, date = [headings], date.take(rows)
@@ -147,8 +173,14 @@ def _chunk(
     return Chunk(batch.lines[rows], hashes, item, date, _stacked(cells, layout), others), zoned
 
 
+def _filled_down(labels: Coded) -> Coded:
+    """A pivot table gives an outer label only on the first row of its group."""
+    given = labels.mapped(matches(texts(labels.values), ".")).rows()
+    return labels.take(np.maximum.accumulate(np.where(given, np.arange(len(given)), 0)))
+
+
 def _stacked(cells: pa.Table, layout: Layout) -> Coded:
-    columns = [simple(cells[name].combine_chunks()) for name in layout.values]
+    columns = [whole(cells[name]) for name in layout.values]
     if any(is_text(column) or pa.types.is_temporal(column.type) for column in columns):
         columns = [c if is_text(c) else text_array(c.to_pylist()) for c in columns]
     else:
@@ -158,7 +190,7 @@ def _stacked(cells: pa.Table, layout: Layout) -> Coded:
 
 def _hashes(cells: pa.Table, connection: duckdb.DuckDBPyConnection) -> np.ndarray:
     # An empty cell is null or '', depending on which reader met it.
-    columns = [simple(column.combine_chunks()) for column in cells.columns[:100]]
+    columns = [whole(column) for column in cells.columns[:100]]
     columns = [column.fill_null("") if is_text(column) else column for column in columns]
     labels = [f"c{position}" for position in range(len(columns))]
     rows = connection.from_arrow(pa.table(columns, names=labels))

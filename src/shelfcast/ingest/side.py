@@ -105,7 +105,9 @@ def _matching(columns: Columns, keys: pd.DataFrame, groups: pd.DataFrame | None)
         options = [keys.index.to_series()]
         options += [keys[name] for name in keys if not names.find(name, columns.names)]
         best = max(options, key=lambda ours: ours.isin(sample).sum())
-        if not shared or best.isin(sample).any():
+        # A weather file may well have a column called name or code.
+        is_sure = groups is None or names.rank(codes[0], "item") in (0, 1, 2)
+        if (is_sure and not shared) or best.isin(sample).any():
             return pd.DataFrame(shared | {codes[0]: best})
     if not shared and groups is not None:
         labels = groups.select_dtypes(object)

@@ -16,7 +16,7 @@ from shelfcast.errors import InputError
 from shelfcast.ingest import limits
 from shelfcast.ingest.report import Tally
 
-BATCH_ROWS = 500_000
+BATCH_ROWS = 750_000
 # Ends the text of a fraction that was stored as a number, in a column that may also hold text.
 # Its point is a decimal point however the text around it is spelled. Trimming removes it.
 EXACT = "\x1f"
@@ -57,7 +57,7 @@ class Coded:
     @classmethod
     def of(cls, column: pa.Array | pa.ChunkedArray) -> "Coded":
         if isinstance(column, pa.ChunkedArray):
-            column = column.combine_chunks()
+            column = whole(column)
         coded = simple(column).dictionary_encode(null_encoding="encode")
         narrow = np.min_scalar_type(len(coded.dictionary))
         return cls(coded.dictionary, coded.indices.to_numpy().astype(narrow))
@@ -69,7 +69,7 @@ class Coded:
         return Coded(self.values, self.positions[rows])
 
     def rows(self) -> np.ndarray:
-        return np.asarray(self.values)[self.positions]
+        return np.asarray(self.values).take(self.positions)
 
     def text(self, row: int) -> str:
         return cell_text(self.values[int(self.positions[row])].as_py()).strip(_SPACES)
@@ -82,6 +82,11 @@ def connect(threads: int | None = None) -> duckdb.DuckDBPyConnection:
     return connection
 
 
+def whole(column: pa.ChunkedArray) -> pa.Array:
+    """A column in one piece, without the copy that Arrow makes when it is in one already."""
+    return simple(column.chunk(0) if column.num_chunks == 1 else column.combine_chunks())
+
+
 def simple(column: pa.Array) -> pa.Array:
     """A column as text, integers, floats, booleans, dates or times."""
     kind = column.type
@@ -89,8 +94,8 @@ def simple(column: pa.Array) -> pa.Array:
         return simple(column.dictionary_decode())
     if pa.types.is_decimal(kind) or pa.types.is_float32(kind):
         # By way of text, so that 0.1 stays 0.1 and a long whole number keeps its digits.
-        whole = pa.types.is_decimal(kind) and kind.scale == 0
-        return column.cast(pa.string()).cast(pa.string() if whole else pa.float64())
+        is_whole = pa.types.is_decimal(kind) and kind.scale == 0
+        return column.cast(pa.string()).cast(pa.string() if is_whole else pa.float64())
     if pa.types.is_floating(kind):
         return column.cast(pa.float64())
     tests = (pa.types.is_integer, pa.types.is_boolean, pa.types.is_date, pa.types.is_timestamp)
@@ -124,8 +129,8 @@ def cell_text(cell: object) -> str:
     if cell is None or (isinstance(cell, float) and cell != cell):
         return ""
     if isinstance(cell, float | Decimal):
-        whole = abs(float(cell)) < 1e18 and cell == int(cell)
-        return str(int(cell)) if whole else f"{cell}{EXACT}"
+        is_whole = abs(float(cell)) < 1e18 and cell == int(cell)
+        return str(int(cell)) if is_whole else f"{cell}{EXACT}"
     if isinstance(cell, date):
         return cell.isoformat().removesuffix("T00:00:00")
     return str(cell)

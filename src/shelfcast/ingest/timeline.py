@@ -1,6 +1,7 @@
 """From the days that have sales to a calendar of whole periods."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import get_args
 
 import numpy as np
@@ -155,18 +156,27 @@ def _without_strays(days: np.ndarray, rows: np.ndarray) -> np.ndarray:
     # However many rows have a placeholder such as 1900-01-01, they are on few days.
     era = np.concatenate([[0], np.cumsum(np.diff(days) > 3650)])
     main = era == np.argmax(np.bincount(era) + np.bincount(era, rows) / (rows.sum() + 1))
-    days, total = days[main], np.cumsum(rows[main])
+    positions, days, rows = np.flatnonzero(main), days[main], rows[main]
+    total = np.cumsum(rows)
     few = min(max(2, total[-1] // 100), (total[-1] - 1) // 4)
     low, high = np.searchsorted(total, [few + 1, total[-1] - few])
-    gaps = np.diff(days)
     if high == low:
         return main
     # A gap is suspect if it is unlike any other, and many rows would be expected in it.
     spacing = (days[high] - days[low]) / total[-1]
-    far = np.flatnonzero(gaps > max(35, 3 * gaps[low:high].max(), 30 * spacing))
-    start, stop = far[far < low].max(initial=-1) + 1, far[far >= high].min(initial=len(gaps)) + 1
-    # A thin but long run of days is a slow start, not a typo.
-    start = 0 if start > 12 and np.median(gaps[: start - 1]) <= 31 else start
-    positions = np.flatnonzero(main)
-    main[positions[:start]] = main[positions[stop:]] = False
+    far = max(35, 3 * np.diff(days[low : high + 1]).max(), 30 * spacing)
+    for outwards in (np.arange(low, -1, -1), np.arange(high, len(days))):
+        reach = _reach(days[outwards], rows[outwards], far, float(np.median(rows)))
+        main[positions[outwards[reach:]]] = False
     return main
+
+
+def _reach(days: np.ndarray, rows: np.ndarray, far: float, usual_rows: float) -> int:
+    """How many of these days, going outwards, come before the first stray one."""
+    gaps = np.abs(np.diff(days))
+    for start, stop in pairwise([*(np.flatnonzero(gaps > far) + 1), len(days)]):
+        # Trade that goes on after a break is a run of days, or at least a full one.
+        is_full = gaps[start - 1] <= 180 and rows[start:stop].sum() >= max(3, usual_rows / 2)
+        if stop - start < 4 and not is_full:
+            return int(start)
+    return len(days)
