@@ -1,5 +1,7 @@
 """The reviewer's cards on how accurate the forecast and each model were."""
 
+from typing import Any
+
 import pandas as pd
 
 from shelfcast.backtest import INCUMBENT, SELECTED
@@ -83,7 +85,7 @@ def _calibration(findings: Findings) -> Chart | None:
         )
         for segment, own in table.groupby("demand_type", sort=False)
     ]
-    about = "Counts tie with their quantiles, so sound ones keep the diagonal inside the band."
+    about = "Sales often equal a quantile. Sound quantiles keep the diagonal inside the band."
     return Chart("calibration", "Calibration", about, views) if views else None
 
 
@@ -165,12 +167,14 @@ def _realised(findings: Findings) -> Chart | None:
 
 
 def _realised_view(
-    rows: pd.DataFrame, columns: dict[str, str], title: str, segment: object, **scale: str
+    rows: pd.DataFrame, columns: dict[str, str], title: str, segment: object, **scale: Any
 ) -> View:
     origins = pd.to_datetime(rows["origin"]).dt.strftime("%Y-%m-%d").tolist()
     traces = [line(name, origins, rows[column], _COLOURS[name]) for column, name in columns.items()]
+    # Left to itself, a date axis with one or two points counts hours.
+    ticks = {"tickvals": origins[:: len(origins) // 5 + 1], "tickformat": "%-d %b<br>%Y"}
     layout = {
-        "xaxis": axis("Issued for", type="category", nticks=6),
+        "xaxis": axis("Issued for", type="date", hoverformat="%-d %b %Y", **ticks),
         "yaxis": axis(title, **scale),
         "hovermode": "x unified",
     }

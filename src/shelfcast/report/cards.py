@@ -76,7 +76,7 @@ def line(name: str, x: Iterable[Any], y: Iterable[float], colour: str, **more: A
 
 
 def axis(title: str = "", **more: Any) -> Spec:
-    return {"title": {"text": title}, **more}
+    return {"title": {"text": title}, **more} if title else more
 
 
 def named_rows(names: Iterable[object]) -> Spec:

@@ -142,7 +142,7 @@ def _density(wins: pd.DataFrame, label: str) -> View:
         colour = cards.SEGMENT_COLOURS.get(str(group), cards.OTHERS[position % len(cards.OTHERS)])
         name = {"True": "yes", "False": "no"}.get(str(group), str(group))
         if continuous:
-            fill = {"fill": "tozeroy", "fillcolor": f"{colour}14"}
+            fill = {"fill": "tozeroy", "fillcolor": f"{colour}0c"}
             traces.append(line(name, numbers(grid.index), shares, colour, **fill))
         else:
             bars = {"x": labels(grid.index), "y": numbers(shares), "marker": {"color": colour}}

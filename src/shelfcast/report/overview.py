@@ -36,8 +36,8 @@ def headline(findings: Findings) -> Headline:
     promoted = outcome.winner == "challenger"
     rival = _INCUMBENTS[outcome.incumbent].format(period=findings.period)
     detail = (
-        f"Tested on {counted(int(ours['items']), 'item')} from {day(outcome.audit_origin)} on, "
-        f"which no choice was based on. The incumbent is {rival}."
+        f"Tested on the sales from {day(outcome.audit_origin)} on, which were kept out of every "
+        f"choice. The incumbent is {rival}."
     )
     if pd.isna(ours[findings.metric]):
         title, detail = "Accuracy is not known yet", "The history gives nothing to test on."

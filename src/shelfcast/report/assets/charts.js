@@ -2,13 +2,16 @@
 
 const plotlyLoaded = new Promise((resolve) => addEventListener("DOMContentLoaded", resolve));
 
-const AXIS = { automargin: true, fixedrange: true, zeroline: false, gridcolor: "#edf0f3", linecolor: "#cbd3dc" };
+const AXIS = {
+  automargin: true, fixedrange: true, zeroline: false, ticks: "", ticklabelstandoff: 5,
+  gridcolor: "#edf0f3", linecolor: "#cbd3dc", title: { standoff: 8, font: { size: 12 } },
+};
 const THEME = {
   font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#5a6676" },
   margin: { l: 8, r: 8, t: 8, b: 8 },
-  xaxis: { ...AXIS, showgrid: false, showline: true, title: { standoff: 8 } },
-  yaxis: { ...AXIS, ticklabelstandoff: 6, title: { standoff: 8 } },
-  legend: { orientation: "h", traceorder: "normal", x: 0, y: 1.01, yanchor: "bottom" },
+  xaxis: { ...AXIS, showgrid: false, showline: true },
+  yaxis: AXIS,
+  legend: { orientation: "h", traceorder: "normal", xref: "container", x: 0, y: 1.01, yanchor: "bottom" },
   hoverlabel: { bgcolor: "#fff", bordercolor: "#cbd3dc", font: { color: "#17212e" }, namelength: -1 },
   // A finger on a chart should scroll the page.
   dragmode: false,

@@ -4,13 +4,13 @@ const sheet = byId("item");
 let opened = null;
 
 function advice(item) {
-  const level = `${amount(item.order_up_to)}, which covers the next ${periods(item.lead_time + report.review)}`
-    + ` with a chance of ${finePercent(item.service_level)}`;
+  const level = `${amount(item.order_up_to)} on hand and on order covers ${periods(item.lead_time + report.review)}`
+    + ` of demand at a service level of ${finePercent(item.service_level)}.`;
   const lead = element("b", {}, item.order_quantity == null ? "Stock on hand is not known. "
     : item.order_quantity > 0 ? `Order ${amount(item.order_quantity)}. ` : "No order is needed. ");
   const risk = item.stockout
-    ? ` It will probably run out before an order placed now arrives (${percent(item.stockout_risk)}).` : "";
-  return [lead, `Keep stock on hand and on order up to ${level}.${risk}`];
+    ? " Stock will probably run out before an order placed now arrives." : "";
+  return [lead, `Having ${level}${risk}`];
 }
 
 function showFacts(id, facts) {
@@ -30,6 +30,7 @@ function showStock(item) {
     ["Expected demand", item.expected_demand, amount],
     ["Safety stock", item.safety_stock, amount],
     ["Order up to", item.order_up_to, amount],
+    ["Stock-out risk", item.stockout_risk, percent],
     ["Minimum order", item.min_order, amount],
     ["Pack size", item.pack_size, amount],
   ]);
@@ -66,7 +67,8 @@ async function openItem(item, list) {
   await plotlyLoaded;
   const series = await seriesOf(item);
   if (opened.item !== item) return;
-  const charts = { history: historyChart(series), past: pastChart(series), parts: partsChart(series) };
+  const history = historyChart(series, byId("item-span").value === "recent");
+  const charts = { history, past: pastChart(series), parts: partsChart(series) };
   await Promise.all(Object.entries(charts).map(([name, chart]) => {
     const node = byId(`item-${name}`);
     node.parentElement.hidden = !chart;
@@ -80,6 +82,7 @@ function step(by) {
   openItem(list.at((list.indexOf(item) + by) % list.length), list);
 }
 
+byId("item-span").addEventListener("change", () => step(0));
 byId("item-before").addEventListener("click", () => step(-1));
 byId("item-after").addEventListener("click", () => step(1));
 byId("item-close").addEventListener("click", () => sheet.close());

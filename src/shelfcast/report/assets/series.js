@@ -37,29 +37,32 @@ function curve(name, x, y, color, more) {
 }
 
 // Bars rather than a filled area, so that a single period or a gap still shows its range.
+// The opacity is two hexadecimal digits.
 function range(name, x, low, high, opacity) {
   return {
     type: "bar", name, x, base: low, y: high.map((top, at) => (top == null ? null : top - low[at])),
-    marker: { color: ours, opacity, line: { width: 0 } },
+    marker: { color: ours + opacity, line: { width: 0 } },
     customdata: high.map((top, at) => `${amount(low[at])} to ${amount(top)}`),
     hovertemplate: "%{customdata}",
     ...(report.period !== "month" && { width: 864e5 * (report.period === "week" ? 7 : 1) }),
   };
 }
 
-function historyChart(series) {
+function historyChart(series, recentOnly) {
   const { past, future } = report;
-  const launch = Math.max(series.sales.findIndex((value) => value != null), 0);
-  const data = [curve("Sales", past.slice(launch), series.sales.slice(launch), ink)];
-  const changed = past.map((_, at) => at).filter((at) => series.repair?.[at]);
+  const recent = Math.max({ day: 91, week: 60, month: 36 }[report.period], 2 * future.length);
+  const launch = series.sales.findIndex((value) => value != null);
+  const first = Math.max(launch, recentOnly ? past.length - recent : 0, 0);
+  const data = [curve("Sales", past.slice(first), series.sales.slice(first), ink)];
+  const changed = past.map((_, at) => at).filter((at) => at >= first && series.repair?.[at]);
   if (changed.length) {
     const repaired = changed.map((at) => Math.max(series.sales[at] + series.repair[at], 0));
     const marker = { color: theirs, size: 7, symbol: "diamond" };
     data.push(curve("Repaired to", changed.map((at) => past[at]), repaired, theirs, { mode: "markers", marker }));
   }
   data.push(
-    range("90% range", future, series["q0.05"], series["q0.95"], 0.16),
-    range("50% range", future, series["q0.25"], series["q0.75"], 0.3),
+    range("90% range", future, series["q0.05"], series["q0.95"], "29"),
+    range("50% range", future, series["q0.25"], series["q0.75"], "4d"),
     curve("Forecast", future, series.mean, ours, { line: { color: ours, width: 2.5 } }),
   );
   return { data, layout: timeLayout({ barmode: "overlay", bargap: 0 }) };
@@ -74,7 +77,7 @@ function pastChart(series) {
     curve("Sales", report.past.slice(-x.length - 8), series.sales.slice(-x.length - 8), ink, dots(ink)),
     curve("Issued forecast", x, only(1), ours, dots(ours)),
     curve("Audit forecast", x, only(0), ours, { ...dots(ours), line: { color: ours, width: 1.5, dash: "dot" } }),
-    range("80% range", x, series["past_q0.1"], series["past_q0.9"], 0.14),
+    range("80% range", x, series["past_q0.1"], series["past_q0.9"], "24"),
     curve("Incumbent", x, series.past_incumbent, theirs, dots(theirs)),
   ];
   return { data: data.filter(({ y }) => known(y)), layout: timeLayout({ barmode: "overlay", bargap: 0 }) };

@@ -8,7 +8,7 @@ const COLUMNS = [
   { key: "category", title: "Category", minor: true, clipped: true },
   { key: "abc_class", title: "Class", minor: true },
   { key: "demand_type", title: "Demand", minor: true },
-  { key: "value", title: "Last year", format: amount, minor: true, hint: "Revenue, or volume without prices" },
+  { key: "value", title: "Yearly value", format: amount, minor: true, hint: "Last year's revenue, or its volume without prices" },
   { key: "forecast", title: "Forecast", format: amount, hint: `Total over ${periods(report.horizon)}` },
   { key: "change", title: "Change", format: signedPercent, minor: true, hint: "Since the last forecast" },
   { key: "on_hand", title: "On hand", format: amount, minor: true },
@@ -75,7 +75,8 @@ function rowOf(item) {
     element("td", { className: classOf(column) }, column.format?.(item[column.key]) ?? item[column.key] ?? ""));
   const name = element("th", { scope: "row" }, element("button", { type: "button", title: item.item }, item.item));
   const flags = element("td", { className: "text minor" }, ...flagTags(item));
-  return element("tr", { onclick: () => openItem(item, view.matches) }, name, ...cells, flags);
+  const className = report.flags.find(({ key }) => item[key])?.tone ?? "";
+  return element("tr", { className, onclick: () => openItem(item, view.matches) }, name, ...cells, flags);
 }
 
 function headingOf(column) {
