@@ -1,7 +1,6 @@
 """A finished run in a workspace, from a sales file to the report, without a driver."""
 
 from pipeline import as_ledger, settings_with
-
 from shelfcast.files import write_json
 from shelfcast.stages.pipeline import STAGES
 from shelfcast.stages.workspace import RunState, Workspace

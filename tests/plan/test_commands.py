@@ -6,8 +6,8 @@ import openpyxl
 import pandas as pd
 import pytest
 from finished_run import finished_run
-from pipeline import as_ledger
 
+from pipeline import as_ledger
 from shelfcast.cli import main
 from shelfcast.files import read_json
 from support import make_panel, mixed_panel

@@ -2,10 +2,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from pipeline import settings_with
 
+from pipeline import settings_with
 from shelfcast.errors import InputError
-from shelfcast.plan.simulation import Point, Simulation
+from shelfcast.plan.simulation import Curves, Point, Simulation
 from shelfcast.stages import simulating
 from support import awkward_panel, make_panel, mixed_panel
 
@@ -22,7 +22,7 @@ def curves(ours, theirs):
         for policy, pairs in (("shelfcast", ours), ("incumbent", theirs))
         for rate, stock in pairs
     ]
-    return Simulation(first="2024-01-01", last="2024-06-03", points=points, basis=[], notices=[])
+    return Curves(points=points)
 
 
 def test_when_later_sales_and_prices_change_then_no_earlier_level_does(tmp_path, monkeypatch):
@@ -48,8 +48,12 @@ def test_when_later_sales_and_prices_change_then_no_earlier_level_does(tmp_path,
 def test_when_demand_is_steady_then_the_target_is_met_with_less_stock(tmp_path):
     sales = np.random.default_rng(0).poisson(30, (150, 110))
 
-    found = simulate(make_panel(sales, price=2.0), tmp_path, plan__replay__periods=16)
+    panel = make_panel(sales, price=2.0, lead_time=np.repeat([0, 1, 2], 50))
 
+    result = simulate(panel, tmp_path, plan__replay__periods=16)
+
+    bands, found = [line.partition(":")[0] for line in result.by_lead_time], result.curves
+    assert bands == ["Lead time 0 weeks, 50 items", "Lead time 1 to 2 weeks, 100 items"]
     ours, theirs = found.planned("shelfcast"), found.planned("incumbent")
     assert ours.cycle_service == pytest.approx(0.95, abs=0.035)
     assert ours.stock_value == pytest.approx(2 * ours.stock)
@@ -67,7 +71,7 @@ def test_when_items_are_awkward_then_what_is_left_out_is_counted(tmp_path):
     assert "1 of 18 items have a lead time that was rounded up" in notices
     assert "2 of 18 items are left out" in notices  # the slow one, and the one just launched
     assert "demand was unobserved" in notices
-    assert np.isfinite(found.table()[["cycle_service", "fill_rate", "stock"]]).all(axis=None)
+    assert np.isfinite(found.curves.table()[["cycle_service", "fill_rate", "stock"]]).all(axis=None)
 
 
 @pytest.mark.parametrize(
@@ -95,8 +99,10 @@ def test_when_no_target_reaches_the_incumbents_fill_rate_then_no_saving_is_claim
 
 def test_when_there_are_no_prices_then_the_stored_result_is_still_valid_json(tmp_path):
     path = tmp_path / "simulation.json"
+    words = {"by_lead_time": [], "basis": [], "notices": []}
+    found = curves([(0.8, 50)], [(0.95, 100)])
 
-    curves([(0.8, 50)], [(0.95, 100)]).write(path)
+    Simulation(first="2024-01-01", last="2024-06-03", curves=found, **words).write(path)
 
     assert "NaN" not in path.read_text()
-    assert np.isnan(Simulation.read(path).points[0].stock_value)
+    assert np.isnan(Simulation.read(path).curves.points[0].stock_value)

@@ -35,7 +35,7 @@ def simulate(arguments: Namespace) -> None:
     ):
         panel, in_periods = simulating.sales_of(None if read_again else latest, settings)
         found = simulating.simulate(panel, settings, Path(scratch), in_periods=in_periods)
-        write_table(found.table(), output)
+        write_table(found.curves.table(), output)
         report = add_simulation(latest, found, panel) if latest else None
     sample = [] if settings.data.sales else ["These are the simulated sample's sales."]
     print("\n".join([*sample, *found.lines(), "", f"Curve:  {output}"]))

@@ -1,12 +1,13 @@
 """What a replay found: service and stock for both policies, across service levels."""
 
+import json
 from datetime import date
 from pathlib import Path
-from typing import Literal, get_args
+from typing import Annotated, Literal, get_args
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel
+from pydantic import BaseModel, BeforeValidator
 
 from shelfcast.files import read_versioned, write_json
 
@@ -14,6 +15,7 @@ FORMAT = 1
 
 Policy = Literal["shelfcast", "incumbent"]
 Measure = Literal["stock", "stock_value"]
+Figure = Annotated[float, BeforeValidator(lambda given: np.nan if given is None else given)]
 
 
 class Point(BaseModel):
@@ -23,20 +25,14 @@ class Point(BaseModel):
     target: float
     planned: bool
     """Whether this is the plan's own levels, of which `target` is then the average."""
-    cycle_service: float
-    fill_rate: float
-    stock: float
-    stock_value: float
+    cycle_service: Figure
+    fill_rate: Figure
+    stock: Figure
+    stock_value: Figure
 
 
-class Simulation(BaseModel):
-    first: date
-    last: date
-    """The first and last period replayed."""
+class Curves(BaseModel):
     points: list[Point]
-    basis: list[str]
-    """How the replay was run, in words."""
-    notices: list[str]
 
     def table(self) -> pd.DataFrame:
         return pd.DataFrame([point.model_dump() for point in self.points])
@@ -72,7 +68,7 @@ class Simulation(BaseModel):
         return f"For {rate}, Shelfcast holds {' and '.join(parts)}."
 
     def lines(self) -> list[str]:
-        """The curve and its conditions, for a terminal."""
+        """Both curves side by side, for a terminal."""
         titles = f"{'service':>10}{'fill rate':>11}{'stock':>12}{'value':>14}"
         ours, theirs = ([*self.curve(p), self.planned(p)] for p in get_args(Policy))
         rows = [
@@ -85,22 +81,38 @@ class Simulation(BaseModel):
             f"{'':14}{'Shelfcast':47}Incumbent",
             f"{'target':>11}{titles}{titles}",
             *rows,
+        ]
+
+
+class Simulation(BaseModel):
+    first: date
+    last: date
+    """The first and last period replayed."""
+    curves: Curves
+    by_lead_time: list[str]
+    """The finding within each band of lead times."""
+    basis: list[str]
+    """How the replay was run, in words."""
+    notices: list[str]
+
+    def lines(self) -> list[str]:
+        return [
+            *self.curves.lines(),
             "",
-            self.finding(),
+            self.curves.finding(),
+            *(f"  {finding}" for finding in self.by_lead_time),
             "",
             *self.basis,
             *(f"Note: {notice}" for notice in self.notices),
         ]
 
     def write(self, path: Path) -> None:
-        points = self.table().astype(object).where(pd.notna, None).to_dict("records")
-        write_json(path, {"format": FORMAT, **self.model_dump(mode="json"), "points": points})
+        # Through pydantic's JSON, which writes NaN as null.
+        write_json(path, {"format": FORMAT, **json.loads(self.model_dump_json())})
 
     @classmethod
     def read(cls, path: Path) -> "Simulation":
-        content = read_versioned(path, FORMAT)
-        points = [{k: np.nan if v is None else v for k, v in p.items()} for p in content["points"]]
-        return cls.model_validate(content | {"points": points})
+        return cls.model_validate(read_versioned(path, FORMAT))
 
 
 def _cells(point: Point) -> str:

@@ -71,9 +71,10 @@ def _sections(findings: Findings) -> list[Section]:
         Section("models", "Models", choice_cards(findings)),
     ]
     if replay := findings.simulation:
-        lead = f"Replayed from {day(replay.first)} to {day(replay.last)}. {replay.finding()}"
-        small_print = [*replay.basis, *replay.notices]
-        sections.insert(0, Section("stock", "Stock", service_cards(replay), lead, small_print))
+        lead = f"Replayed from {day(replay.first)} to {day(replay.last)}. {replay.curves.finding()}"
+        small_print = [*replay.by_lead_time, " ".join([*replay.basis, *replay.notices])]
+        stock = Section("stock", "Stock", service_cards(replay.curves), lead, small_print)
+        sections.insert(0, stock)
     return [section for section in sections if section.cards]
 
 

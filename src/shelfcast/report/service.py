@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from shelfcast.plan.simulation import Measure, Policy, Simulation
+from shelfcast.plan.simulation import Curves, Measure, Policy
 from shelfcast.report import cards
 from shelfcast.report.cards import Chart, Table, View, axis, line, numbers
 
@@ -14,12 +14,10 @@ _HOVER = "Target %{text}<br>Fill rate %{y}<br>Stock %{x:,.0f}<extra></extra>"
 _SHARE = {"tickformat": ".0%", "hoverformat": ".1%"}
 
 
-def service_cards(simulation: Simulation | None) -> list[Chart | Table]:
-    if simulation is None:
-        return []
-    views = [_against_stock(simulation, "stock", "Average stock in units")]
-    if not np.isnan(simulation.planned("shelfcast").stock_value):
-        views.append(_against_stock(simulation, "stock_value", "Average stock by value"))
+def service_cards(curves: Curves) -> list[Chart | Table]:
+    views = [_against_stock(curves, "stock", "Average stock in units")]
+    if not np.isnan(curves.planned("shelfcast").stock_value):
+        views.append(_against_stock(curves, "stock_value", "Average stock by value"))
     return [
         Chart(
             "service",
@@ -32,18 +30,18 @@ def service_cards(simulation: Simulation | None) -> list[Chart | Table]:
             "Achieved against target",
             "The share of review cycles with no shortage. Whole units of stock lift slow items "
             "above low targets.",
-            [_against_target(simulation)],
+            [_against_target(curves)],
         ),
     ]
 
 
-def _against_stock(simulation: Simulation, measure: Measure, title: str) -> View:
+def _against_stock(curves: Curves, measure: Measure, title: str) -> View:
     traces = []
     for policy, (name, colour) in _POLICIES.items():
         ring = {"size": 14, "symbol": "circle-open", "color": colour, "line": {"width": 2}}
         for points, style in (
-            (simulation.curve(policy), {}),
-            ([simulation.planned(policy)], {"marker": ring, "showlegend": False}),
+            (curves.curve(policy), {}),
+            ([curves.planned(policy)], {"marker": ring, "showlegend": False}),
         ):
             stock = numbers(getattr(point, measure) for point in points)
             hover = {
@@ -56,15 +54,13 @@ def _against_stock(simulation: Simulation, measure: Measure, title: str) -> View
     return View(traces, {"xaxis": axis(title), "yaxis": axis("Fill rate", **_SHARE)}, title)
 
 
-def _against_target(simulation: Simulation) -> View:
+def _against_target(curves: Curves) -> View:
     traces = []
     for policy, (name, colour) in _POLICIES.items():
-        curve = simulation.curve(policy)
+        curve = curves.curve(policy)
         traces.append(
             line(name, [p.target for p in curve], [p.cycle_service for p in curve], colour)
         )
-    traces.append(
-        cards.diagonal(simulation.curve("shelfcast")[0].target, 1) | {"showlegend": False}
-    )
+    traces.append(cards.diagonal(curves.curve("shelfcast")[0].target, 1) | {"showlegend": False})
     layout = {"xaxis": axis("Target", **_SHARE), "yaxis": axis("Cycle service level", **_SHARE)}
     return View(traces, layout)

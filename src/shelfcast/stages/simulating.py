@@ -12,7 +12,7 @@ from shelfcast.files import read_json
 from shelfcast.panel import Panel
 from shelfcast.plan.outlook import Outlook, short_covariates, steps_needed
 from shelfcast.plan.replay import Supply, fully_observed, replay, score, warmed_up
-from shelfcast.plan.simulation import Point, Policy, Simulation
+from shelfcast.plan.simulation import Curves, Point, Policy, Simulation
 from shelfcast.plan.terms import (
     Terms,
     counted_notices,
@@ -35,6 +35,7 @@ from shelfcast.storage import read_panel, write_panel
 TARGETS = (0.3, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.975, 0.99, 0.999)
 _USUAL_PERIODS = {"day": 91, "week": 52, "month": 24}
 _FEWEST_TO_LEARN_FROM = 6
+_FEWEST_IN_A_BAND = 30
 
 Levels = dict[Policy, np.ndarray]
 """Order-up-to levels as targets x items x periods. The plan's own target comes last."""
@@ -81,23 +82,19 @@ def simulate(panel: Panel, settings: Settings, scratch: Path, *, in_periods: boo
     if not scored.any():
         raise InputError("The replay has no observed period to score. Raise plan.replay.periods.")
 
-    planned = float(np.average(terms["service_level"], weights=scored.sum(axis=1)))
-    points = [
-        Point(
-            policy=policy,
-            target=round(target, 6),
-            planned=position == len(TARGETS),
-            **score(replay(demand, own[position], supply), demand, scored, supply, terms["price"]),
-        )
-        for policy, own in levels.items()
-        for position, target in enumerate((*TARGETS, planned))
-    ]
+    bands = _bands(supply.lead_time, scored, panel.calendar.period)
+    overall, *by_band = _curves(demand, levels, supply, terms, [scored, *bands.values()])
     if panel.n_items < n_items:
         notices.append(f"A seeded sample of {panel.n_items:,} of the {n_items:,} items was used.")
     return Simulation(
         first=panel.dates[start].date(),
         last=panel.dates[-1].date(),
-        points=points,
+        curves=overall,
+        by_lead_time=[
+            f"{name}: cycle service of {curves.planned('shelfcast').cycle_service:.1%}. "
+            f"{curves.finding()}"
+            for name, curves in zip(bands, by_band, strict=True)
+        ],
         basis=[*_basis(run, panel, scored, settings), *terms.basis],
         notices=[*terms.notices, *_left_out(terms, warm, scored), *notices],
     )
@@ -178,6 +175,38 @@ def _forecasters(
                 next_fit = origin + settings.plan.replay.refit_every
             yield history, forecaster
             tick()
+
+
+def _curves(
+    demand: np.ndarray, levels: Levels, supply: Supply, terms: Terms, scorings: list[np.ndarray]
+) -> list[Curves]:
+    """Play every policy and target once, and score it under each mask of item-periods."""
+    points: list[list[Point]] = [[] for _ in scorings]
+    for policy, own in levels.items():
+        for target, level in zip((*TARGETS, None), own, strict=True):
+            trace = replay(demand, level, supply)
+            for found, scored in zip(points, scorings, strict=True):
+                average = round(np.average(terms["service_level"], weights=scored.sum(axis=1)), 6)
+                figures = score(trace, demand, scored, supply, terms["price"])
+                found.append(
+                    Point(policy=policy, target=target or average, planned=not target, **figures)
+                )
+    return [Curves(points=found) for found in points]
+
+
+def _bands(lead_time: np.ndarray, scored: np.ndarray, period: str) -> dict[str, np.ndarray]:
+    """The scored periods by lead time, in bands that double.
+
+    The two policies share stock differently between short and long lead times, so the overall
+    comparison can disagree with that of every band.
+    """
+    band, bands = np.log2(lead_time + 1).astype(int), {}
+    for each in np.unique(band):
+        if (rows := (band == each) & scored.any(axis=1)).sum() >= _FEWEST_IN_A_BAND:
+            low, high = lead_time[rows].min(), lead_time[rows].max()
+            span = (f"{low} to " if low < high else "") + periods_in_words(high, period)
+            bands[f"Lead time {span}, {rows.sum():,} items"] = scored & rows[:, None]
+    return bands if len(bands) > 1 else {}
 
 
 def _basis(run: RunFolder, panel: Panel, scored: np.ndarray, settings: Settings) -> list[str]:

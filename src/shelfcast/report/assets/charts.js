@@ -11,7 +11,7 @@ const THEME = {
   margin: { l: 8, r: 8, t: 8, b: 8 },
   xaxis: { ...AXIS, showgrid: false, showline: true },
   yaxis: AXIS,
-  legend: { orientation: "h", traceorder: "normal", xref: "container", x: 0, y: 1.01, yanchor: "bottom" },
+  legend: { orientation: "h", traceorder: "normal", x: 0, y: 1.01, yanchor: "bottom" },
   hoverlabel: { bgcolor: "#fff", bordercolor: "#cbd3dc", font: { color: "#17212e" }, namelength: -1 },
   // A finger on a chart should scroll the page.
   dragmode: false,

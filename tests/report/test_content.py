@@ -1,0 +1,87 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from shelfcast.files import read_json
+from shelfcast.report import series
+from shelfcast.report.items import item_table, kept
+from shelfcast.report.overview import headline
+from shelfcast.report.page import render
+from shelfcast.settings.report import ReportSettings
+from shelfcast.stages.reporting import gather
+
+pytestmark = pytest.mark.xdist_group("report")
+
+
+@pytest.fixture(scope="module")
+def findings(full_run):
+    return gather(*full_run)
+
+
+def test_when_the_challenger_passed_then_the_headline_gives_the_gates_own_gain(full_run, findings):
+    losses = read_json(full_run[0].verdict)["losses"]
+
+    found = headline(findings)
+
+    gain = 1 - losses["challenger"] / losses["incumbent"]
+    assert (found.title, found.badge) == (f"{gain:.1%} less error than the incumbent", "Promoted")
+
+
+def test_when_the_challenger_lost_then_the_headline_says_who_forecasts(findings):
+    tables = {**findings.tables, "leaderboard": findings.tables["leaderboard"].assign(gain=-7.0)}
+    outcome = replace(findings.outcome, winner="incumbent")
+
+    found = headline(replace(findings, tables=tables, outcome=outcome))
+
+    assert found.title == "The challenger: 7.0% more error than the incumbent"
+    assert found.badge == "Not promoted"
+    assert found.decision.endswith("The incumbent makes this forecast.")
+
+
+def test_when_a_forecast_moved_by_more_than_its_noise_then_it_is_flagged(findings):
+    items = item_table(findings)
+
+    row = findings.prediction.items.index.get_loc("item0")
+    shared_week = findings.prediction.distribution.mean[row, 0]
+    assert items.loc["item0", "change"] == pytest.approx(shared_week / 2 - 1)
+    assert items.index[items["moved"]].tolist() == ["item0"]
+
+
+def test_when_there_are_too_many_items_then_the_valuable_and_the_flagged_are_kept():
+    items = pd.DataFrame({"stockout": np.isin(np.arange(10), [1, 7, 9]), "moved": False})
+
+    assert kept(items, 6).index.tolist() == [0, 1, 2, 3, 7, 9]
+    assert kept(items, 3).index.tolist() == [0, 1, 7]
+
+
+def test_when_items_are_left_out_then_the_page_says_so(findings):
+    settings = findings.settings.model_copy(update={"report": ReportSettings(max_items=5)})
+
+    assert "keeps 5 of the 24 items" in render(replace(findings, settings=settings))
+    assert "This report keeps" not in render(findings)
+
+
+def test_when_a_first_run_has_no_history_of_its_own_then_those_parts_are_left_out(findings):
+    first = replace(findings, issued=findings.issued[:0], realised=pd.DataFrame(), simulation=None)
+
+    page, full = render(first), render(findings)
+
+    for part in ("Large changes", "Realised accuracy", "Service against stock"):
+        assert part in full
+        assert part not in page
+
+
+def test_when_the_series_outgrow_the_budget_then_they_are_cut_to_fit(findings, monkeypatch):
+    codes = findings.items.index
+    whole = series.pack(findings, codes)
+    budget = len(whole.chunks[0]) // 2
+    monkeypatch.setattr(series, "_SMALLEST_BUDGET", budget)
+    monkeypatch.setattr(series, "_BYTES_AN_ITEM", 1)
+
+    cut = series.pack(findings, codes)
+
+    assert len(cut.chunks[0]) <= budget
+    assert 30 < cut.periods < whole.periods == 120
+    assert f"its last {cut.periods} weeks" in render(findings)
