@@ -243,7 +243,9 @@ def _recognised_date(columns: Columns) -> list[str]:
     dated = dated or [n for n in columns.names[:50] if columns.holds_dates(n, bare_numbers=False)]
     dated = dated or [name for name in named if names.rank(name, "date") == 0]
     # Of an order's created_at and its customer's, the order's.
-    date = columns.only([n for n in dated if not any(n.endswith(f".{o}") for o in dated)], "date")
+    if len({name.rpartition(".")[2] for name in dated}) == 1:
+        dated = [min(dated, key=lambda name: name.count("."))]
+    date = columns.only(dated, "date")
     if date is None:
         raise columns.error(
             "has no dates: no column holds them, and they are not its headings. A forecast needs "

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
+from functools import cache
 from typing import Any
 
 import duckdb
@@ -76,10 +77,16 @@ class Coded:
 
 
 def connect(threads: int | None = None) -> duckdb.DuckDBPyConnection:
-    config: dict[str, Any] = {"autoinstall_known_extensions": False}
-    connection = duckdb.connect(config=config | ({"threads": threads} if threads else {}))
+    connection = _database(threads).cursor()
     connection.execute("SET enable_progress_bar = false; SET TimeZone = 'UTC'")
     return connection
+
+
+@cache
+def _database(threads: int | None) -> duckdb.DuckDBPyConnection:
+    """An empty database. Starting one takes longer than reading a small file."""
+    config: dict[str, Any] = {"autoinstall_known_extensions": False}
+    return duckdb.connect(config=config | ({"threads": threads} if threads else {}))
 
 
 def whole(column: pa.ChunkedArray) -> pa.Array:

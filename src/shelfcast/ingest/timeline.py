@@ -127,7 +127,7 @@ def find_grain(days: np.ndarray, rows: np.ndarray, asked: Period) -> Period:
         return asked if asked != "month" or into[0] == 0 or left[0] == 1 else "day"
     if nearly_all(into == 0) or nearly_all(left == 1):
         return "month"
-    one_a_month = len(days) > 3 and len(np.unique(months)) == len(days)
+    one_a_month = len(days) > 2 and len(np.unique(months)) == len(days)
     if one_a_month and (into.max() == into.min() or into.max() < 4 or left.max() < 5):
         return "month"
     usual = np.bincount(weekday(days), rows).argmax()
