@@ -51,19 +51,19 @@ def retrain(attempt: Attempt) -> list[str]:
 
 def run_once(settings: Settings, server: Server) -> list[str]:
     """Run the flow now. The caller holds the workspace's lock."""
-    with attempting(settings) as attempt:
-        if server.process:
-            _head_start(attempt)
-        return as_flow(attempt.name, partial(retrain, attempt), server)
+    with reporting_failure(settings):
+        attempt = Attempt(settings)
+        with attempt.underway():
+            if server.process:
+                _head_start(attempt)
+            return as_flow(attempt.name, partial(retrain, attempt), server)
 
 
 @contextmanager
-def attempting(settings: Settings) -> Iterator[Attempt]:
-    """An attempt whose failure is put plainly and sent to the webhook."""
+def reporting_failure(settings: Settings) -> Iterator[None]:
+    """Put a failure plainly, and send it to the webhook."""
     try:
-        attempt = Attempt(settings)
-        with attempt.underway():
-            yield attempt
+        yield
     except Exception as error:
         plain = explained(error, settings.workspace)
         notify(settings, "failed", f"The retrain failed: {plain}")

@@ -10,6 +10,7 @@ import time
 from pathlib import Path
 from typing import Any
 
+from shelfcast.flows import database
 from shelfcast.flows.server import HOST, READY
 
 _GRACE_SECONDS = 8
@@ -30,6 +31,7 @@ def main(mode: str, port: str) -> None:
     home, temporary = Path(os.environ["PREFECT_HOME"]), mode == "temporary"
     dashboard = {"PREFECT_UI_STATIC_DIRECTORY": str(home / "ui")}
     os.environ.update(_ALWAYS | (_TEMPORARY if temporary else dashboard))
+    database.create(home / "prefect.db")
     gc.disable()  # starting up makes millions of objects and next to no garbage
     import uvicorn
     from prefect.server.api.server import create_app

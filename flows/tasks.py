@@ -3,6 +3,7 @@
 Neither takes parameters: Prefect would store them, and the settings may hold passwords.
 """
 
+import logging
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -12,6 +13,8 @@ from shelfcast.flows.server import Server
 from shelfcast.ingest import redact
 from shelfcast.settings.operations import ScheduleSettings
 from shelfcast.stages.failures import may_pass
+
+log = logging.getLogger(__name__)
 
 FLOW = "retrain"
 
@@ -43,7 +46,8 @@ def as_task(name: str, step: Callable[[], None], settings: ScheduleSettings) -> 
 
     def worth_retrying(task: Any, task_run: Any, state: Any) -> bool:
         error = state.result(raise_on_failure=False)
-        if retry := may_pass(error):
+        if (retry := may_pass(error)) and task_run.run_count <= settings.retries:
+            log.warning("%s failed, and will be tried again: %s", name, error)
             progress.announce(f"{name} failed, and will be tried again: {error}")
         return retry
 

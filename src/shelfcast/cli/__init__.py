@@ -1,5 +1,7 @@
 """The command line."""
 
+import atexit
+import gc
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -11,6 +13,7 @@ from shelfcast.errors import InputError, ShelfcastError
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Exit 0 is success, 2 is bad input or usage, and 1 is anything else."""
     arguments = build_parser().parse_args(argv)
+    _spare_the_collector()
     module, _, function = arguments.handler.partition(":")
     try:
         return getattr(import_module(f"shelfcast.cli.{module}"), function)(arguments) or 0
@@ -20,3 +23,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("shelfcast: interrupted.", file=sys.stderr)
         return 1
+
+
+def _spare_the_collector() -> None:
+    """The libraries load millions of lasting objects. Searching them for garbage takes seconds."""
+    gc.set_threshold(50_000, 20, 20)
+    atexit.register(gc.freeze)

@@ -27,6 +27,10 @@ _TRAINING = {
     "--jobs": ("jobs", "N", "worker processes (default: one for each core)"),
     "--cluster": ("cluster", "ADDRESS", "a Dask scheduler, such as tcp://scheduler:8786"),
 }
+_SCHEDULE = {
+    "--cron": ("schedule.cron", "'M H D M W'", "when to run (default: '0 3 * * 1', Monday 03:00)"),
+    "--timezone": ("schedule.timezone", "ZONE", "such as Europe/Lisbon (default: UTC)"),
+}
 KEY_PREFIX = "key:"
 
 
@@ -53,8 +57,30 @@ def _add_commands(command: Callable[[str, str, str], argparse.ArgumentParser]) -
     """A handler is `module:function` within this package; it takes the parsed arguments."""
     _add_sales(command("run", "run:run", "retrain and forecast; with no file, on a sample"))
     _add_sales(command("prepare", "prepare:prepare", "read, aggregate and repair the sales"))
+    about = "forecast with the champion, without training; with no file, from its own history"
+    _add_sales(command("forecast", "forecast:forecast", about))
     _add_stock_commands(command)
+    _add_operations(command)
     command("models", "models:models", "list the models and what each suits")
+
+
+def _add_operations(command: Callable[[str, str, str], argparse.ArgumentParser]) -> None:
+    schedule = command("schedule", "schedule:schedule", "retrain on a schedule, until stopped")
+    _add_sales(schedule)
+    _add_flags(schedule, "schedule", _SCHEDULE)
+    command("status", "status:status", "show the champion, the latest runs and their accuracy")
+    promote = command("promote", "champion:promote", "make a version the champion")
+    promote.add_argument("version", type=int, metavar="VERSION")
+    command("rollback", "champion:rollback", "restore the champion before this one")
+
+    run = "a run's number, name or MLflow ID"
+    compare = command("compare", "history:compare", "show how two runs differ, and if it matters")
+    compare.add_argument("runs", nargs=2, metavar="RUN", help=run)
+    reproduce = command("reproduce", "history:reproduce", "rerun a run from its versioned inputs")
+    reproduce.add_argument("run", metavar="RUN", help=run)
+    _add_flags(reproduce, "training", {"--jobs": _TRAINING["--jobs"]})
+    prune = command("prune", "history:prune", "remove old runs, their inputs and their models")
+    _add_flags(prune, "runs", {"--keep": ("registry.keep_runs", "N", "how many runs to keep")})
 
 
 def _add_stock_commands(command: Callable[[str, str, str], argparse.ArgumentParser]) -> None:

@@ -90,7 +90,7 @@ class Store:
         return MlflowClient(self.uri, self.uri)
 
     def _follow_a_move(self) -> None:
-        """MLflow stores absolute locations, so a copied workspace would use the original's files."""
+        """MLflow's locations are absolute: a copied workspace would use the original's files."""
         with closing(sqlite3.connect(self._database, timeout=60)) as database, database:
             query = "SELECT artifact_location FROM experiments WHERE name = ?"
             (old,) = database.execute(query, [self.name]).fetchone() or [self._artifacts]

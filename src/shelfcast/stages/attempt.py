@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from shelfcast import progress
-from shelfcast.cache import key_of
+from shelfcast.cache import key_of, source_hash
 from shelfcast.errors import InputError
 from shelfcast.files import read_json, remove, write_json
 from shelfcast.ingest import redact
@@ -45,13 +45,14 @@ class Attempt:
             self.run, self.state = self.workspace.new_run(), RunState()
         self.name = self.run.root.name
         self.state.simulated, self.state.error = not settings.data.sales, None
+        self.state.source_hash = source_hash()
         self._done: set[str] = set()
         self._resumed: list[str] = []
 
     @contextmanager
     def underway(self) -> Iterator[None]:
         """Refuse bad settings at once, and leave the reason for any failure in the run's state."""
-        self._check_settings()
+        check_settings(self.settings)
         write_json(self.run.settings, without_secrets(_anchored(self.settings)))
         self.state.write(self.run)
         try:
@@ -149,17 +150,6 @@ class Attempt:
         baseline = ", the baseline" if made.crowned else ""
         return f"{start}, which was rejected. The champion is version {champion.number}{baseline}."
 
-    def _check_settings(self) -> None:
-        if self.settings.output:
-            check_output(self.settings.output)
-        sql_table.check_url(self.settings.publish)
-        check_choices(self.run, self.settings)
-        if self.state.simulated and any(not s.simulated for _, s in self.workspace.finished()):
-            raise InputError(
-                f"No sales were named, and the sample must not replace the champion in "
-                f"{self.workspace.root}. Name the sales, or choose another --workspace."
-            )
-
     @contextmanager
     def _timed(self, name: str) -> Iterator[None]:
         progress.announce(name)
@@ -168,6 +158,20 @@ class Attempt:
         self.state.seconds[name] = round(time.perf_counter() - started, 2)
         self.state.write(self.run)
         log.info("%s: %s took %.1f s", self.name, name, self.state.seconds[name])
+
+
+def check_settings(settings: Settings) -> None:
+    """Refuse what is sure to fail, before any slow work."""
+    workspace = Workspace(settings.workspace)
+    if settings.output:
+        check_output(settings.output)
+    sql_table.check_url(settings.publish)
+    check_choices(workspace.new_run(), settings)
+    if not settings.data.sales and any(not state.simulated for _, state in workspace.finished()):
+        raise InputError(
+            "No sales were named, and the sample must not replace the champion in "
+            f"{workspace.root}. Name the sales, or choose another --workspace."
+        )
 
 
 def _anchored(settings: Settings) -> Settings:

@@ -4,6 +4,7 @@ from shelfcast.files import remove
 from shelfcast.registry.datasets import Datasets
 from shelfcast.registry.tracking import Runs
 from shelfcast.registry.versions import CHALLENGER, CHAMPION, Versions
+from shelfcast.stages.folder import RunFolder
 from shelfcast.stages.workspace import Workspace
 
 
@@ -36,11 +37,15 @@ def prune(workspace: Workspace, versions: Versions, keep: int) -> list[str]:
         if state.registration:
             Runs(versions.store).delete_artifacts(state.registration.mlflow_run)
     Datasets(workspace.datasets).forget(old)
-    since = oldest.settings.stat().st_mtime
-    for cache in filter(None, (oldest.cache.folder, oldest.studies)):
-        for path in list(cache.rglob("*")):
-            if path.is_file() and path.stat().st_mtime < since:
-                path.unlink()
+    _drop_unused_since(oldest)
     for name in old:  # last, so that an interrupted pruning is completed by the next
         remove(workspace.run(name).root)
     return list(old)
+
+
+def _drop_unused_since(run: RunFolder) -> None:
+    since = run.settings.stat().st_mtime
+    for cache in filter(None, (run.cache.folder, run.studies)):
+        for path in list(cache.rglob("*")):
+            if path.is_file() and path.stat().st_mtime < since:
+                path.unlink()

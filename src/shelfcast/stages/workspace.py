@@ -13,6 +13,7 @@ from shelfcast.errors import InputError, ShelfcastError, did_you_mean
 from shelfcast.files import read_versioned, write_json
 
 if TYPE_CHECKING:
+    from shelfcast.cache import Cache
     from shelfcast.stages.folder import RunFolder
 
 FORMAT = 1
@@ -39,6 +40,7 @@ class RunState(BaseModel):
     stamps: dict[str, str] = {}
     """By finished stage, a hash of all that it depended on."""
     seconds: dict[str, float] = {}
+    source_hash: str | None = None
     data_hash: str | None = None
     registration: Registration | None = None
 
@@ -65,6 +67,10 @@ class Workspace:
     @property
     def datasets(self) -> Path:
         return self.root / "datasets"
+
+    @property
+    def cache(self) -> "Cache":
+        return self.run("any").cache
 
     def issues(self, period: str, *, simulated: bool) -> Path:
         """Where issued forecasts are kept, apart from those that they cannot be compared with."""

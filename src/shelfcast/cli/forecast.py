@@ -1,0 +1,66 @@
+"""`shelfcast forecast`."""
+
+import tempfile
+from argparse import Namespace
+from collections.abc import Mapping
+from operator import attrgetter
+from pathlib import Path
+from typing import Any
+
+from shelfcast.cli.console import quietly
+from shelfcast.cli.options import overrides_from, params_file, settings_from
+from shelfcast.errors import InputError
+from shelfcast.settings import Settings, load_settings
+from shelfcast.stages.workspace import Workspace
+
+
+def forecast(arguments: Namespace) -> None:
+    settings = settings_from(arguments)
+    workspace = Workspace(settings.workspace)
+    output = settings.output or workspace.root / "champion_forecast.csv"
+
+    from shelfcast import parallel
+    from shelfcast.registry.bundle import Bundle
+    from shelfcast.registry.store import Store
+    from shelfcast.registry.versions import Versions
+    from shelfcast.stages.reading import read_sales
+    from shelfcast.stages.summary import reading_lines
+    from shelfcast.tables import check_output, write_table
+
+    check_output(output)
+    with quietly(workspace.log), tempfile.TemporaryDirectory(prefix="shelfcast-") as scratch:
+        versions = Versions(Store(settings))
+        champion = versions.champion()
+        versions.fetch(champion, "", Path(scratch, "bundle"))
+        bundle = Bundle.load(Path(scratch, "bundle"), workspace.cache)
+        settings = _with_defaults(arguments, settings, bundle.defaults)
+        panel, lines = None, []
+        with parallel.using(parallel.local_workers(settings.jobs)):
+            if settings.data.sales:
+                read = read_sales(settings, workspace.root / "rejects.csv")
+                panel, lines = read.panel, reading_lines(read.report, read.panel, settings)
+            table, prediction = bundle.forecast(panel, settings)
+        write_table(table, output)
+    source = "these sales" if panel else "its stored history"
+    lines += [f"Note: {notice}" for notice in prediction.notices]
+    lines.append(
+        f"Version {champion.number} forecast {len(prediction.items):,} items from {source}: "
+        f"{prediction.horizon} x {settings.period} from {prediction.calendar.start}."
+    )
+    print(*lines, f"Forecast: {output}", sep="\n")
+
+
+def _with_defaults(arguments: Namespace, given: Settings, defaults: Mapping[str, Any]) -> Settings:
+    """The champion's settings stand in for those that are neither given nor changed in the file."""
+    untouched = {
+        k: v for k, v in defaults.items() if attrgetter(k)(given) == attrgetter(k)(Settings())
+    }
+    settings = load_settings(params_file(arguments), untouched | overrides_from(arguments))
+    if settings.period != defaults["period"]:
+        raise InputError(
+            f"The champion forecasts by {defaults['period']}. To forecast by {settings.period}, "
+            f"train with `shelfcast run --period {settings.period}`."
+        )
+    if not settings.data.sales and (settings.as_of or settings.data.future):
+        raise InputError("--as-of and --future apply to sales that are named. Name them too.")
+    return settings

@@ -1,0 +1,37 @@
+"""`shelfcast compare`, `reproduce` and `prune`: the commands on past runs."""
+
+from argparse import Namespace
+
+from shelfcast.cli.console import quietly
+from shelfcast.cli.options import settings_from
+from shelfcast.errors import InputError
+from shelfcast.registry.store import Store
+from shelfcast.registry.versions import Versions
+from shelfcast.stages import contrasting, pruning, reproducing
+from shelfcast.stages.workspace import Workspace
+
+
+def compare(arguments: Namespace) -> None:
+    settings = settings_from(arguments)
+    with quietly(Workspace(settings.workspace).log):
+        lines = contrasting.contrast(*arguments.runs, settings=settings)
+    print("\n".join(lines))
+
+
+def reproduce(arguments: Namespace) -> int:
+    settings = settings_from(arguments)
+    workspace = Workspace(settings.workspace)
+    with quietly(workspace.log), workspace.locked():
+        identical, lines = reproducing.reproduce(workspace, arguments.run, settings.jobs)
+    print("\n".join(lines))
+    return 0 if identical else 1
+
+
+def prune(arguments: Namespace) -> None:
+    settings = settings_from(arguments)
+    workspace = Workspace(settings.workspace)
+    if not (keep := settings.registry.keep_runs):
+        raise InputError("Say how many runs to keep, such as: shelfcast prune --keep 8")
+    with quietly(workspace.log), workspace.locked():
+        removed = pruning.prune(workspace, Versions(Store(settings)), keep)
+    print(f"Removed: {', '.join(removed) or 'nothing'}. Runs kept: {len(workspace.runs())}.")
