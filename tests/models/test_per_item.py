@@ -83,7 +83,7 @@ def test_when_orders_are_cached_then_later_weeks_reuse_them_and_nothing_changes(
 
 
 def test_when_history_is_very_long_then_it_is_capped_from_a_start_that_rarely_moves():
-    series = [series_of(np.arange(float(n))) for n in range(600, 700)]
+    series = [Ses(context=CONTEXT).series(make_panel(np.arange(n)), 0) for n in range(600, 700)]
     assert max(map(len, series)) <= 364
     assert len({one.calendar.start for one in series}) <= 3
 

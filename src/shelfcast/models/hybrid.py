@@ -29,6 +29,8 @@ class _LogArima(Arima):
 
 
 class _LogEts(Ets):
+    max_periods = Recursive.max_periods  # the learner needs the residuals
+
     def season(self, series: Series) -> Season:
         return additive_season(super().season, series)
 

@@ -23,7 +23,7 @@ State = dict[str, Any]
 Result = TypeVar("Result")
 
 _FORMAT = 1
-_DIVERGED = 1000  # times the highest sale
+_DIVERGED = 20  # times the highest sale
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +34,7 @@ class PerItem(Model):
     """
 
     uses_covariates: ClassVar[bool] = False
+    max_periods: ClassVar[Mapping[str, int]] = {"day": 1120, "week": 364, "month": 180}
 
     @abstractmethod
     def estimate(self, series: Series) -> State: ...
@@ -56,7 +57,7 @@ class PerItem(Model):
         panel = self.visible(panel)
 
         def entry(row: int) -> State | None:
-            series = Series.of(panel, row)
+            series = self.series(panel, row)
             if series.is_constant:
                 return None
             start = series.calendar.start.isoformat()
@@ -71,6 +72,9 @@ class PerItem(Model):
         for path in sorted(folder.glob("states-*.json")):
             entries |= read_versioned(path, _FORMAT)["items"]
         return States(self, entries)
+
+    def series(self, panel: Panel, row: int) -> Series:
+        return Series.of(panel, row, limit=self.max_periods[panel.calendar.period])
 
     def visible(self, panel: Panel) -> Panel:
         """The panel without the covariates that this model ignores."""
@@ -125,7 +129,7 @@ class States(Fitted):
         seen = ~np.isnan(panel.values[row])
         if not seen.any():
             raise ValueError("no history")
-        series = Series.of(panel, row)
+        series = self.model.series(panel, row)
         if series.is_constant:
             return series, None
         if seen.sum() < (needed := self.model.min_periods(panel.calendar)):

@@ -7,6 +7,7 @@ differences between the years.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -23,7 +24,7 @@ _PEAK_ERRORS = 2  # standard errors by which a single index must stand out
 
 @dataclass(frozen=True)
 class Season:
-    """Indices around 1 (around 0 if `additive`), the first of which falls on period `anchor` of a series."""
+    """Indices around 1, or around 0 if `additive`. The first falls on period `anchor`."""
 
     indices: list[float]
     anchor: int = 0
@@ -203,6 +204,7 @@ def reliability(power: np.ndarray, noise: np.ndarray) -> np.ndarray:
     return np.maximum(power - noise, 0) / np.where(power > 0, power, 1)
 
 
+@cache
 def _neighbouring_harmonics(count: int) -> np.ndarray:
     """Weights that average a spectrum over bands which widen with the frequency."""
     harmonic = np.arange(count)

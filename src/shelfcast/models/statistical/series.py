@@ -10,10 +10,8 @@ import numpy as np
 
 from shelfcast.cache import Cache, key_of
 from shelfcast.calendar import Calendar
-from shelfcast.models.gaps import interpolated
 from shelfcast.panel import Panel
 
-_MAX_PERIODS = {"day": 1120, "week": 364, "month": 180}
 _FIRST_RUNG = 12
 _RUNG_RATIO = 1.25
 
@@ -32,15 +30,14 @@ class Series:
     idle: int = 0
 
     @classmethod
-    def of(cls, panel: Panel, row: int, since: int | None = None) -> "Series":
-        """An item's history from period `since`, or else as much of it as is worth fitting."""
-        seen = np.flatnonzero(~np.isnan(panel.values[row]))
-        if since is None:
+    def of(cls, panel: Panel, row: int, since: int = 0, limit: int | None = None) -> "Series":
+        """An item's history from period `since`, cut to at most `limit` periods."""
+        seen = since + np.flatnonzero(~np.isnan(panel.values[row, since:]))
+        if limit and (excess := seen[-1] + 1 - seen[0] - limit) > 0:
             # Old periods go a quarter at a time, so the start stays put for many retrains.
-            limit = _MAX_PERIODS[panel.calendar.period]
-            excess = max(seen[-1] + 1 - seen[0] - limit, 0)
-            since = seen[0] + math.ceil(excess / (limit // 4)) * (limit // 4)
-        start, stop = int(seen[seen >= since][0]), int(seen[-1]) + 1
+            step = limit // 4
+            seen = seen[seen >= seen[0] + math.ceil(excess / step) * step]
+        start, stop = int(seen[0]), int(seen[-1]) + 1
         return cls(
             panel.values[row, start:stop],
             replace(panel.calendar, start=panel.calendar.date(start).date()),
@@ -82,5 +79,5 @@ class Series:
 
 def bridged(values: np.ndarray) -> np.ndarray:
     """A copy of one row with its gaps interpolated, and its ends held."""
-    filled = interpolated(values[None])[0]
-    return np.where(np.isnan(filled), filled[np.isnan(filled).argmin()], filled)
+    seen = np.flatnonzero(~np.isnan(values))
+    return np.interp(np.arange(len(values)), seen, values[seen])

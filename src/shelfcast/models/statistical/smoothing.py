@@ -1,5 +1,6 @@
 """Exponential smoothing and the Theta method, on statsforecast."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
 
@@ -17,13 +18,19 @@ from shelfcast.models.statistical.season import (
 )
 from shelfcast.models.statistical.series import Series
 
+_LOWEST_MULTIPLIED = 0.1  # of the mean: nearer zero, a multiplicative season blows up
 _EITHER = Choice((False, True))
 # statsforecast's error, trend and season letters, and whether the trend is damped.
 _FORMS = {"level": ("ANN", False), "trend": ("AAN", False), "damped": ("AAN", True)}
 
 
+class _ShortMemory(Recursive):
+    # Smoothing has forgotten older days, and they would cost most of the time.
+    max_periods: ClassVar[Mapping[str, int]] = {**Recursive.max_periods, "day": 224}
+
+
 @dataclass(frozen=True, kw_only=True)
-class _Smoothing(Recursive):
+class _Smoothing(_ShortMemory):
     """One form of exponential smoothing; with `seasonal`, on the seasonally adjusted series."""
 
     form: ClassVar[str]
@@ -77,7 +84,7 @@ class Damped(_Smoothing):
 
 
 @dataclass(frozen=True, kw_only=True)
-class HoltWinters(Recursive):
+class HoltWinters(_ShortMemory):
     """Level, trend and a season that all adapt. Weekly data gets fixed, shrunk indices instead."""
 
     traits = Traits(
@@ -99,7 +106,7 @@ class HoltWinters(Recursive):
     def parameters(self, y: np.ndarray, series: Series) -> State:
         if series.calendar.period == "week":
             return _stored(_fit(y, "AAN", self.damped))
-        letters = "MAM" if self.multiplicative and y.min() > 0 else "AAA"
+        letters = "MAM" if self.multiplicative and y.min() > _LOWEST_MULTIPLIED else "AAA"
         return _stored(_fit(y, letters, self.damped, series.calendar.season))
 
     def run(self, y: np.ndarray, series: Series, parameters: State, horizon: int) -> np.ndarray:
@@ -107,7 +114,7 @@ class HoltWinters(Recursive):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Ets(Recursive):
+class Ets(_ShortMemory):
     """Smoothing with and without a trend on the adjusted series, mixed by Akaike weights."""
 
     traits = Traits(
@@ -134,7 +141,7 @@ class Ets(Recursive):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Theta(Recursive):
+class Theta(_ShortMemory):
     """The Theta method on the adjusted series: smoothing plus part of the long-run trend."""
 
     traits = Traits(
