@@ -26,8 +26,15 @@ def backtest(actual, segments="smooth", **means):
             "item": np.tile(np.arange(ITEMS).astype(str), WINDOWS),
             "demand_type": segments,
             "feature:half": FIRST_HALF[:, 0] * 1.0,
-            "scale": 10.0, "abs_scale": 8.0, "last": 90.0, "level": 100.0,
-            "chance": 1.0, "noise": 10.0, "cv2": 0.01, "whole": False, "ceiling": np.nan,
+            "scale": 10.0,
+            "abs_scale": 8.0,
+            "last": 90.0,
+            "level": 100.0,
+            "chance": 1.0,
+            "noise": 10.0,
+            "cv2": 0.01,
+            "whole": False,
+            "ceiling": np.nan,
         }
     )
     models = {n: Forecasts(mean, None, np.zeros(len(mean), bool)) for n, mean in means.items()}

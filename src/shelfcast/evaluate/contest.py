@@ -15,6 +15,7 @@ from shelfcast.evaluate.jobs import Job, Outcome, run_jobs
 from shelfcast.evaluate.routing import route, variants
 from shelfcast.model import LEVELS, SEGMENTS, Context, Model, Params
 from shelfcast.models import roster
+from shelfcast.models.rule import Rule
 from shelfcast.prepare.snapshot import Snapshot
 from shelfcast.settings import Settings
 
@@ -137,7 +138,7 @@ def gather(
 
 def _batches(part: Part) -> list[np.ndarray]:
     traits = part.model.traits
-    if not traits.per_item:
+    if not traits.per_item or isinstance(part.model, Rule):
         return [part.learns]
     size = _COSTLY_BATCH_ITEMS if traits.costly else _BATCH_ITEMS
     return np.array_split(part.learns, min(math.ceil(len(part.learns) / size), _MOST_BATCHES))

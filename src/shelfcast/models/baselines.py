@@ -15,7 +15,7 @@ from shelfcast.panel import Panel
 class Naive(Rule):
     """The last observation."""
 
-    traits = Traits("baseline", "a level that wanders")
+    traits = Traits("baseline", "a level that wanders", per_item=True)
 
     def apply(self, panel: Panel, horizon: int) -> np.ndarray:
         return _last_observation(panel.values)
@@ -25,7 +25,7 @@ class Naive(Rule):
 class SeasonalNaive(Rule):
     """The same period of the last season."""
 
-    traits = Traits("baseline", "a strong season with little noise")
+    traits = Traits("baseline", "a strong season with little noise", per_item=True)
 
     def eligible(self, panel: Panel) -> np.ndarray:
         return panel.age >= panel.calendar.season
@@ -38,7 +38,7 @@ class SeasonalNaive(Rule):
 class LastYear(Rule):
     """The same period a year ago, or the last observation for an item under a year old."""
 
-    traits = Traits("baseline", "a year that repeats; the incumbent in many ERPs")
+    traits = Traits("baseline", "a year that repeats; the incumbent in many ERPs", per_item=True)
 
     def apply(self, panel: Panel, horizon: int) -> np.ndarray:
         return _repeat_cycle(panel, panel.calendar.year, horizon)
@@ -48,7 +48,7 @@ class LastYear(Rule):
 class Mean(Rule):
     """The mean of all observations."""
 
-    traits = Traits("baseline", "noise around a fixed level")
+    traits = Traits("baseline", "noise around a fixed level", per_item=True)
 
     def apply(self, panel: Panel, horizon: int) -> np.ndarray:
         return np.nanmean(panel.values, axis=1, keepdims=True)
@@ -58,7 +58,7 @@ class Mean(Rule):
 class Drift(Rule):
     """The line through the first and the last observation."""
 
-    traits = Traits("baseline", "a steady trend with little noise")
+    traits = Traits("baseline", "a steady trend with little noise", per_item=True)
 
     def apply(self, panel: Panel, horizon: int) -> np.ndarray:
         first, last = (position[:, None] for position in first_and_last(panel.values))
@@ -74,6 +74,7 @@ class MovingAverage(Rule):
     traits = Traits(
         "baseline",
         "noise around a level that moves slowly",
+        per_item=True,
         space={"window": Range(2, 52, log=True, integer=True)},
     )
     window: PositiveCount = 12

@@ -20,7 +20,9 @@ _GOLDEN_STEPS = 14  # narrows alpha to 0.0002
 class Croston(Rule):
     """The smoothed size of a demand over the smoothed interval between demands."""
 
-    traits = Traits("intermittent", "sparse demand at a steady rate", space={"alpha": _ALPHA})
+    traits = Traits(
+        "intermittent", "sparse demand at a steady rate", per_item=True, space={"alpha": _ALPHA}
+    )
     alpha: Weight = 0.1
 
     def apply(self, panel: Panel, horizon: int) -> np.ndarray:
@@ -36,7 +38,9 @@ class Croston(Rule):
 class Sba(Croston):
     """Croston's method less its upward bias (Syntetos and Boylan, 2005)."""
 
-    traits = Traits("intermittent", "sparse or lumpy demand", space={"alpha": _ALPHA})
+    traits = Traits(
+        "intermittent", "sparse or lumpy demand", per_item=True, space={"alpha": _ALPHA}
+    )
 
     def apply(self, panel: Panel, horizon: int) -> np.ndarray:
         return (1 - self.alpha / 2) * super().apply(panel, horizon)
@@ -49,6 +53,7 @@ class Tsb(Rule):
     traits = Traits(
         "intermittent",
         "sparse demand that may die out",
+        per_item=True,
         space={"alpha": _ALPHA, "beta": Range(0.01, 0.5, log=True)},
     )
     alpha: Weight = 0.1
@@ -64,7 +69,7 @@ class Tsb(Rule):
 class Imapa(Rule):
     """Exponential smoothing, averaged over buckets from one period up to the mean interval."""
 
-    traits = Traits("intermittent", "sparse demand whose rate moves")
+    traits = Traits("intermittent", "sparse demand whose rate moves", per_item=True)
 
     def apply(self, panel: Panel, horizon: int) -> np.ndarray:
         values = packed(panel.values)

@@ -13,7 +13,7 @@ _BLOCK = 4096  # items whose working arrays still fit the processor's cache
 
 @dataclass(frozen=True, kw_only=True)
 class Rule(Model):
-    """A formula over arrays of items. It is not `per_item`: workers would only slow it down."""
+    """A formula over arrays of items. It runs as one job: batches would only slow it down."""
 
     @abstractmethod
     def apply(self, panel: Panel, horizon: int) -> np.ndarray:

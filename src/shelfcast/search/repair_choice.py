@@ -9,10 +9,9 @@ from shelfcast.evaluate.metrics import selection_metric
 from shelfcast.evaluate.windows import Windows
 from shelfcast.model import SEGMENTS
 from shelfcast.models import roster
+from shelfcast.models.rule import Rule
 from shelfcast.panel import Panel
 from shelfcast.prepare.snapshot import with_repair
-
-_RULES = ("naive", "seasonal_naive", "last_year", "mean", "moving_average", "sba", "tsb")
 
 
 def segments_to_repair(panel: Panel, windows: Windows, contest: Contest) -> tuple[str, ...]:
@@ -24,9 +23,9 @@ def segments_to_repair(panel: Panel, windows: Windows, contest: Contest) -> tupl
     if settings.repair.apply != "auto" or not windows.validation:
         return SEGMENTS if settings.repair.apply == "always" else ()
     names = roster.expand(settings.models or (), settings)
-    traits = {name: contest.build(name).traits for name in names}
-    rules = [name for name in names if name in _RULES] or ["moving_average", "tsb"]
-    pooled = [name for name in names if not traits[name].per_item and not traits[name].costly]
+    models = {name: contest.build(name) for name in names}
+    rules = [name for name in names if isinstance(models[name], Rule)] or ["moving_average", "tsb"]
+    pooled = [name for name, m in models.items() if not (m.traits.per_item or m.traits.costly)]
     raw = [cut(panel, windows, origin, (), contest) for origin in windows.validation]
     segments = _gaining(raw, SEGMENTS, rules, contest)
     if segments and pooled:
