@@ -118,6 +118,19 @@ def test_when_dates_run_across_then_totals_are_set_aside(tmp_path):
     assert (result.panel.items["price"] == 2.5).all()
 
 
+@pytest.mark.parametrize(
+    "header",
+    [",2023,,,2024\nPart,Nov,Dec,Q4,Jan", "Part,Qty 2023-11,Qty 2023-12,Total 2023,Qty 2024-01"],
+)
+def test_when_month_headings_are_split_or_prefixed_then_they_are_dates(tmp_path, header):
+    panel = read(save(tmp_path, f"{header}\nA,1,2,3,4\n"), period="month").panel
+    assert (str(panel.calendar.start), panel.values.tolist()) == ("2023-11-01", [[1, 2, 4]])
+
+
+def test_when_the_item_column_is_also_named_static_then_items_stay_apart():
+    assert_holds(read(FRAME.rename(columns={"item": "sku"}), static="sku"), WEEKLY)
+
+
 def test_when_a_pivot_names_each_store_once_then_its_rows_share_it(tmp_path):
     text = (
         "Store,Product,2024-01-01,2024-01-08\n"

@@ -85,6 +85,7 @@ DATES = {
     "german": lambda day: f"{day.day}. {month(day, 'de')} {day.year}",
     "french": lambda day: f"{day.day} {month(day, 'fr')} {day.year}",
     "iso week": lambda day: f"{day:%G-W%V}",
+    "compact week": lambda day: f"{day:%G%V}",
     "german week": lambda day: f"KW {day:%V/%G}",
 }
 NUMBERS = {

@@ -21,7 +21,6 @@ from shelfcast.settings import Settings
 from shelfcast.settings.data import DataSettings
 
 _TEXT_ROLES = ("category", "abc_class")
-# Columns of the output tables, which an item column must not shadow.
 _TAKEN = ("item", "date", "quantity", "mean", "model")
 
 
@@ -31,7 +30,9 @@ def item_table(
     """The item columns, and the names of those that are parts of the key."""
     data, keys = settings.data, ledger.keys
     items = keys.copy() if len(keys.columns) > 1 else pd.DataFrame(index=keys.index)
-    items.columns = pd.Index([_free(name) for name in items], dtype=object)
+    items.columns = pd.Index(
+        [name if name == "category" else _free(name) for name in items], dtype=object
+    )
     parts = tuple(items.columns)
     layouts = [lines.scan.layout for lines in ledger.lines]
     found = {name for layout in layouts for name in (*layout.named, *layout.named.values())}
@@ -56,7 +57,8 @@ def item_table(
 
 
 def _free(name: str) -> str:
-    return f"{name}_" if name in _TAKEN else name
+    """A name that does not pass for a role, or for a column of the output."""
+    return f"{name}_" if name in (*_TAKEN, *ROLES) else name
 
 
 def _wanted(ledger: Ledger, data: DataSettings) -> dict[str, dict[int, str]]:
@@ -156,8 +158,7 @@ def _from_master(side: Side, calendar: Calendar, data: DataSettings, tally: Tall
     """The master's columns, with a row for each item of the sales."""
     spare = [n for n in side.table.columns if n not in side.layout.item and not is_unnamed(n)]
     roles = find_roles(side.columns, spare, data)
-    # A column called `price` that holds no prices must not pass for the role.
-    others = {f"{c}_" if c in ROLES else _free(c): c for c in spare if c not in roles.values()}
+    others = {_free(c): c for c in spare if c not in roles.values()}
     table = pd.DataFrame(index=range(len(side.lines)))
     for name, column in (roles | others).items():
         cells = Coded.of(side.cells[column])

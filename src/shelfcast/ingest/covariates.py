@@ -56,7 +56,7 @@ class Covariates:
     def known(self, require_future: bool) -> dict[str, np.ndarray]:
         calendar, end = self._timeline.calendar, self._timeline.n_periods
         needed = end + self._settings.horizon
-        arrays = {}
+        arrays: dict[str, np.ndarray] = {}
         for name in self._settings.data.known:
             read = self._read(name, "--known", needed + YEARS_AHEAD * calendar.year)
             given = ~np.isnan(next(iter(read.values())))

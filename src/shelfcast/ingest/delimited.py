@@ -16,7 +16,7 @@ import pyarrow as pa
 from shelfcast.errors import InputError
 from shelfcast.ingest import limits
 from shelfcast.ingest.encoding import TextFile
-from shelfcast.ingest.header import SEARCHED_ROWS, find_header
+from shelfcast.ingest.header import SEARCHED_ROWS, find_header, headings
 from shelfcast.ingest.table import Batch, Table, column_names, connect, text_table
 from shelfcast.settings.data import DataSettings
 
@@ -45,9 +45,10 @@ def read_delimited(file: TextFile, data: DataSettings) -> Table:
     lines = [line.decode() for line in first.split(b"\n", 3 * SEARCHED_ROWS)[:-1]]
     separator = data.separator or _find_separator(lines, data)
     records = list(islice(_records(lines, separator), SEARCHED_ROWS))
-    position, _ = find_header([fields for _, fields in records], data)
+    rows = [fields for _, fields in records]
+    position, _ = find_header(rows, data)
     start, header = records[position]
-    columns = column_names(header, file.name)
+    columns = column_names(headings(rows, position), file.name)
     skipped = start + 1 + sum(cell.count("\n") for cell in header)
 
     def batches() -> Iterator[Batch]:
@@ -104,31 +105,30 @@ def _count(block: bytes, byte: bytes) -> int:
 def _batches(
     blocks: Iterator[bytes], line: int, separator: str, columns: list[str]
 ) -> Iterator[Batch]:
+    for block in filter(None, blocks):
+        count, cells = _count(block, b"\n"), _scan(block, separator, len(columns))
+        # With a row for every line, line numbers are known without reading any line.
+        if cells is not None and len(cells) == count:
+            lines = np.arange(line, line + count, dtype=np.uint32)
+            yield Batch(cells.rename_columns(columns).combine_chunks(), lines)
+        else:
+            yield _tolerantly(block, line, separator, columns)
+        line += count
+
+
+def _scan(block: bytes, separator: str, width: int) -> pa.Table | None:
     with tempfile.TemporaryDirectory(prefix="shelfcast-") as folder, connect() as connection:
         path = Path(folder, "block.csv")
-        scan = {
+        path.write_bytes(block)
+        options = {
             "path": glob.escape(str(path)),
             "separator": separator,
-            "columns": {f"c{position}": "VARCHAR" for position in range(len(columns))},
+            "columns": {f"c{position}": "VARCHAR" for position in range(width)},
         }
-        for block in filter(None, blocks):
-            count = _count(block, b"\n")
-            path.write_bytes(block)
-            cells = _scan(connection, scan)
-            # With a row for every line, line numbers are known without reading any line.
-            if cells is not None and len(cells) == count:
-                lines = np.arange(line, line + count, dtype=np.uint32)
-                yield Batch(cells.rename_columns(columns).combine_chunks(), lines)
-            else:
-                yield _tolerantly(block, line, separator, columns)
-            line += count
-
-
-def _scan(connection: duckdb.DuckDBPyConnection, scan: dict[str, object]) -> pa.Table | None:
-    try:
-        return connection.sql(_SCAN, params=scan).to_arrow_table()
-    except duckdb.Error:
-        return None
+        try:
+            return connection.sql(_SCAN, params=options).to_arrow_table()
+        except duckdb.Error:
+            return None
 
 
 def _tolerantly(block: bytes, line: int, separator: str, columns: list[str]) -> Batch:

@@ -1,7 +1,9 @@
 """Finding the row of column names under titles, export details and group headings."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import chain, repeat
 
 import numpy as np
 
@@ -32,6 +34,33 @@ def find_header(rows: Sequence[Sequence[str]], data: DataSettings) -> tuple[int,
         if rows_of_data > 20 or (most[0] >= 3 and rows_of_data > 2):
             break
     return best, most[0]
+
+
+def headings(rows: Sequence[Sequence[str]], position: int) -> list[str]:
+    """The header's cells, with dates that are spelled `Qty 2024-01` or `Jan` made whole."""
+    cells = [cell.strip() for cell in rows[position]]
+    if not position:
+        return _without_measure(cells)
+    year, whole = None, []
+    for cell, above in zip(cells, chain(rows[position - 1], repeat("")), strict=False):
+        if above.strip():
+            year = above.strip() if re.fullmatch(r"\s*(19|20)\d\d\s*", above) else None
+        is_month = year and cell.rstrip(".").isalpha() and is_date(f"{cell} {year}")
+        whole.append(f"{cell} {year}" if is_month else cell)
+    return _without_measure(whole)
+
+
+def _without_measure(cells: list[str]) -> list[str]:
+    parts = [re.fullmatch(r"([^\W\d_]+)[ _.]+(.+)", cell[:100]) for cell in cells]
+    dates = [
+        part[2]
+        if part and names.rank(part[1], "quantity") is not None and is_date(part[2])
+        else None
+        for part in parts
+    ]
+    if sum(map(bool, dates)) < 3:
+        return cells
+    return [date or cell for date, cell in zip(dates, cells, strict=True)]
 
 
 def _score(cells: list[str], given: list[str]) -> int:

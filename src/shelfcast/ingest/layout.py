@@ -1,5 +1,6 @@
 """Which column is which, and whether the table is long or wide."""
 
+import re
 from dataclasses import dataclass, field, replace
 from typing import Literal, get_args
 
@@ -15,6 +16,7 @@ from shelfcast.ingest.table import Coded, Table, is_unnamed, matches, texts, who
 from shelfcast.settings.data import DataSettings, Role
 
 ROLES: tuple[str, ...] = get_args(Role)
+_LONGER_SPAN = re.compile(r"(?i)(\d{4}\W?)?([QTH][1-4]|YTD|FY\W?\d+|\d{4})(\W?\(?\d+\)?)?")
 
 
 @dataclass(frozen=True)
@@ -65,8 +67,8 @@ class Columns:
 
     def holds_dates(self, column: str, bare_numbers: bool = True) -> bool:
         sample = self.sample(column)
-        weeks = _counts_weeks(column)
-        dates = [t for t in sample if is_date(t, weeks) and (bare_numbers or not is_number(t))]
+        dates = [text for text in sample if is_date(text) or is_date(text, weeks=True)]
+        dates = [text for text in dates if bare_numbers or not is_number(text)]
         return len(dates) > len(sample) / 2
 
     def holds_numbers(self, column: str) -> bool:
@@ -94,6 +96,9 @@ def find_layout(columns: Columns, data: DataSettings) -> Layout:
     wanted = filter(None, (*data.static, *data.known, *data.past, data.in_stock))
     named = {name: column for name in wanted if (column := names.find(name, columns.names))}
     free = [column for column in columns.names if column not in named.values()]
+    if not names.best(free, "item"):
+        # What describes the items may be all that tells them apart.
+        free += [named[name] for name in data.static if name in named]
     across = date_columns(free)
     undecided = data.layout == "auto" and not data.quantity_column and len(across) > 1
     if data.layout == "dates_across" or (undecided and _are_quantities(columns, across)):
@@ -141,7 +146,7 @@ def _dates_across(columns: Columns, across: list[str], data: DataSettings) -> La
     dated = set(across)
     start, stop = columns.names.index(across[0]), columns.names.index(across[-1])
     for name in columns.names[start:stop]:
-        is_sum = names.mentions_total(name) or (name.isdigit() and len(name) == 4)
+        is_sum = names.mentions_total(name) or _LONGER_SPAN.fullmatch(name)
         if name not in dated and not is_sum and columns.sample(name):
             raise InputError(
                 f"{columns.file}: the heading '{name}' stands among dates, but is not a date or "
@@ -230,7 +235,9 @@ def find_date(columns: Columns, given: str | None) -> tuple[tuple[str, ...], boo
             date = in_parts if date[0] in in_parts else date
     else:
         date = _recognised_date(columns)
-    return tuple(date), _counts_weeks(date[min(1, len(date) - 1)])
+    # 202413 and 202414 are weeks, whatever their column is called.
+    weeks_only = [t for t in columns.sample(date[0]) if is_date(t, weeks=True) and not is_date(t)]
+    return tuple(date), len(weeks_only) > 2 or _counts_weeks(date[min(1, len(date) - 1)])
 
 
 def _recognised_date(columns: Columns) -> list[str]:

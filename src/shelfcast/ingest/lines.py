@@ -149,7 +149,7 @@ def _read(scan: Scan, chunk: Chunk, spelling: Spelling, decimal: str, tally: Tal
         if bad.values.any():
             rows = np.flatnonzero(bad.rows() & readable)
             readable[rows] = False
-            listed = ((chunk.lines[row], chunk.text(row)) for row in rows)
+            listed = ((chunk.lines[row], chunk.text(int(row))) for row in rows)
             tally.reject(scan.name, reason, len(rows), listed)
     quantity = chunk.quantity.mapped(quantities)
     lines = Lines(scan, chunk.lines, chunk.hashes, item, day, quantity, chunk.others)

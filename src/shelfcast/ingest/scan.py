@@ -94,7 +94,7 @@ def _scan(table: Table, settings: Settings, connection: duckdb.DuckDBPyConnectio
                 "add --set data.timezone=NAME, such as Europe/Lisbon."
             )
     scan.form = table.form
-    return scan
+    return scan if scan.chunks or scan.tally.listed else None
 
 
 def data_batches(table: Table, first: Batch, layout: Layout) -> Iterator[Batch]:

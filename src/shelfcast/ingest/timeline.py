@@ -44,7 +44,7 @@ def find_timeline(
     days: np.ndarray, rows: np.ndarray, sold: np.ndarray, settings: Settings, tally: Tally
 ) -> Timeline:
     """`days` is sorted; `rows` counts each day's quantities and `sold` those above zero."""
-    period, as_of = settings.period, settings.as_of and as_day(settings.as_of)
+    period, as_of = settings.period, as_day(settings.as_of) if settings.as_of else None
     if as_of is not None and as_of < days[0]:
         raise InputError(f"--as-of {settings.as_of} is before the first sale, {as_date(days[0])}.")
     # The spacing of the rows is a fact about the file, whatever the as-of date.

@@ -11,7 +11,7 @@ import numpy as np
 
 from shelfcast.errors import InputError, did_you_mean
 from shelfcast.ingest import limits
-from shelfcast.ingest.header import SEARCHED_ROWS, find_header
+from shelfcast.ingest.header import SEARCHED_ROWS, find_header, headings
 from shelfcast.ingest.report import some
 from shelfcast.ingest.table import Batch, Table, cell_text, column_names, text_table
 from shelfcast.settings.data import DataSettings
@@ -22,13 +22,14 @@ _CELL = re.compile(rb'<(?:\w+:)?c [^>]*?r="([A-Z]{1,3})(\d+)"[^>]*(?<!/)>')
 def read_workbook(path: Path, name: str, data: DataSettings) -> list[Table]:
     """The sheet that looks most like data, and every other with the same columns."""
     sheets = dict(_sheets(path, name, data.sheet))
-    headers = {
-        title: find_header([[cell_text(c) for c in row] for row in rows[:SEARCHED_ROWS]], data)
+    tops = {
+        title: [[cell_text(cell) for cell in row] for row in rows[:SEARCHED_ROWS]]
         for title, rows in sheets.items()
     }
+    headers = {title: find_header(rows, data) for title, rows in tops.items()}
     if not headers:
         raise InputError(f"{name} is empty. Check the export that wrote it.")
-    columns = {t: column_names(sheets[t][position], name) for t, (position, _) in headers.items()}
+    columns = {t: column_names(headings(tops[t], at), name) for t, (at, _) in headers.items()}
     main = max(sheets, key=lambda title: (min(headers[title][1], 3), len(sheets[title])))
     chosen = [title for title in sheets if set(columns[title]) == set(columns[main])]
     tables = []
