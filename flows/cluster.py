@@ -5,7 +5,7 @@ import time
 import uuid
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Executor, Future
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -23,13 +23,12 @@ _one_job = threading.Lock()
 @contextmanager
 def workers(settings: Settings) -> Iterator[None]:
     """Entered anew for each try of a stage, so that a broken pool or connection is replaced."""
-    with ExitStack() as stack:
-        if settings.cluster:
-            executor = stack.enter_context(_cluster(settings.cluster, settings.workspace))
-        stack.enter_context(
-            parallel.using(executor if settings.cluster else parallel.local_workers(settings.jobs))
-        )
-        yield
+    if settings.cluster:
+        with _cluster(settings.cluster, settings.workspace) as executor, parallel.using(executor):
+            yield
+    else:
+        with parallel.using(parallel.local_workers(settings.jobs)):
+            yield
 
 
 @contextmanager

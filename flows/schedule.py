@@ -20,6 +20,7 @@ from shelfcast.ingest import redact
 from shelfcast.settings import Settings
 from shelfcast.settings.operations import ScheduleSettings
 from shelfcast.stages.attempt import Attempt, check_settings
+from shelfcast.stages.stamps import sources_hash
 from shelfcast.stages.workspace import Workspace
 
 # A run is a child process. Its settings come through the environment, where no server sees them.
@@ -49,6 +50,10 @@ def serve(settings: Settings, server: Server) -> None:
     schedule = settings.schedule
     check_settings(settings)
     first = _next_run(schedule)
+    try:
+        sources_hash(settings)
+    except InputError as error:  # not fatal: the first export may be yet to come
+        progress.announce(f"Warning: a run would fail now. {error}")
     await_server(server)
     os.environ[_HANDOVER] = _Handover(folder=Path.cwd(), settings=settings).model_dump_json()
     progress.announce(

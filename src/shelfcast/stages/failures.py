@@ -1,6 +1,7 @@
 """Which failures are worth another try, and how to put them to the user."""
 
 import re
+import shutil
 from concurrent.futures import BrokenExecutor
 from pathlib import Path
 
@@ -8,6 +9,7 @@ from shelfcast.errors import InputError, ShelfcastError
 
 # Python, Arrow, DuckDB, SQLite and DVC each raise their own type for it.
 _NO_SPACE = re.compile(r"No space left|disk is full|quota exceeded|File too large", re.IGNORECASE)
+_NO_ROOM_BYTES = 2**20
 
 
 def may_pass(error: BaseException) -> bool:
@@ -17,12 +19,17 @@ def may_pass(error: BaseException) -> bool:
 
 
 def explained(error: Exception, workspace: Path) -> Exception:
-    if _out_of_space(error):
+    # Prefect's server and MLflow's database fail on a full disk without saying why.
+    if _out_of_space(error) or (not isinstance(error, InputError) and _is_full(workspace)):
         return ShelfcastError(
             f"The disk is full ({error}). Free some space, for example with `shelfcast prune`, and "
             f"run again: the finished stages are kept in {workspace}."
         )
     return error
+
+
+def _is_full(folder: Path) -> bool:
+    return folder.is_dir() and shutil.disk_usage(folder).free < _NO_ROOM_BYTES
 
 
 def _out_of_space(error: BaseException | None) -> bool:

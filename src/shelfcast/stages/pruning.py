@@ -30,12 +30,12 @@ def prune(workspace: Workspace, versions: Versions, keep: int) -> list[str]:
     if not old:
         return []
 
-    for version in registered:
-        if version.tags.get("run") in old:
-            versions.delete(version)
-    for state in old.values():
-        if state.registration:
-            Runs(versions.store).delete_artifacts(state.registration.mlflow_run)
+    doomed = [version for version in registered if version.tags.get("run") in old]
+    for version in doomed:
+        versions.delete(version)
+    recorded = {state.registration.mlflow_run for state in old.values() if state.registration}
+    for mlflow_run in recorded | {version.run_id for version in doomed}:
+        Runs(versions.store).delete_artifacts(mlflow_run)
     Datasets(workspace.datasets).forget(old)
     _drop_unused_since(oldest)
     for name in old:  # last, so that an interrupted pruning is completed by the next
