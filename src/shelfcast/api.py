@@ -3,6 +3,7 @@
 import logging
 import tempfile
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from shelfcast.settings.data import DataSettings
 from shelfcast.stages import issuing, training
 from shelfcast.stages.folder import RunFolder
 from shelfcast.stages.notices import reading_notices, training_notices
+from shelfcast.stages.reading import in_a_fitting_period
 from shelfcast.storage import write_panel
 
 log = logging.getLogger("shelfcast")
@@ -57,7 +59,9 @@ def forecast(
         run = RunFolder(Path(scratch), Path(scratch))
         training.check_choices(run, chosen)
         with parallel.using(parallel.local_workers(chosen.jobs)):
-            read = ingest(chosen, frame, future=future, items=items)
+            reading = partial(ingest, frame=frame, future=future, items=items)
+            read = in_a_fitting_period(reading, chosen)
+            chosen = chosen.model_copy(update={"period": read.panel.calendar.period})
             write_panel(read.panel, run.panel)
             for stage in _STAGES:
                 stage(run, chosen)

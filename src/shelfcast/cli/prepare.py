@@ -1,6 +1,7 @@
 """`shelfcast prepare`."""
 
 from argparse import Namespace
+from functools import partial
 
 from shelfcast.cli.console import quietly
 from shelfcast.cli.options import settings_from
@@ -11,7 +12,7 @@ def prepare(arguments: Namespace) -> None:
     output = settings.output or settings.workspace / "prepared.csv"
 
     from shelfcast import parallel
-    from shelfcast.stages.reading import prepared_table, read_sales
+    from shelfcast.stages.reading import in_a_fitting_period, prepared_table, read_sales
     from shelfcast.stages.summary import reading_lines
     from shelfcast.tables import check_output, write_table
 
@@ -21,7 +22,8 @@ def prepare(arguments: Namespace) -> None:
         quietly(settings.workspace / "shelfcast.log"),
         parallel.using(parallel.local_workers(settings.jobs)),
     ):
-        read = read_sales(settings, rejects, require_future=False)
+        reading = partial(read_sales, rejects=rejects, require_future=False)
+        read = in_a_fitting_period(reading, settings)
         write_table(prepared_table(read.panel, settings), output)
     print("\n".join(reading_lines(read.report, read.panel, settings)))
     if len(read.rejects):

@@ -14,6 +14,8 @@ from shelfcast.settings.root import Settings
 def load_settings(file: Path | None = None, overrides: Mapping[str, Any] | None = None) -> Settings:
     """The defaults, then the file, then overrides by dotted key; the preset fills what is left."""
     given = _read(file) if file else {}
+    if given.get("period") == Settings.model_fields["period"].default:
+        del given["period"]  # params.yaml spells out every default, which is not a choice
     for key, value in (overrides or {}).items():
         _assign(given, key, value)
     try:

@@ -29,6 +29,7 @@ class Settings(Section):
     output: Path | None = None
     """A further copy of the result: .csv, .parquet or .xlsx."""
     period: Literal["day", "week", "month"] = "week"
+    """Monthly rows are forecast by month, unless the command line asks for weeks."""
     horizon: int = Field(3, ge=1, le=1000)
     """Periods to forecast."""
     as_of: date | None = None

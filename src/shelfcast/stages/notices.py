@@ -2,13 +2,14 @@
 
 from shelfcast.files import read_json
 from shelfcast.ingest import IngestReport
+from shelfcast.ingest.report import counted
 from shelfcast.prediction import Prediction
 from shelfcast.stages.comparing import read_model_logs
 from shelfcast.stages.folder import RunFolder
 
 
 def reading_notices(report: IngestReport) -> list[str]:
-    set_aside = [f"{count:,} rows set aside: {why}." for why, count in report.set_aside.items()]
+    set_aside = [f"{counted(n, 'row')} set aside: {why}." for why, n in report.set_aside.items()]
     return [*set_aside, *report.notices]
 
 

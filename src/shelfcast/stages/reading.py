@@ -1,7 +1,9 @@
 """The stages that turn a sales export into a checked, tagged panel."""
 
+from collections.abc import Callable
 from datetime import date
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -9,7 +11,7 @@ import pandas as pd
 from shelfcast.cache import Cache
 from shelfcast.errors import InputError
 from shelfcast.files import remove, write_json
-from shelfcast.ingest import Ingested, IngestReport, TooManyRejects
+from shelfcast.ingest import Ingested, IngestReport, TooCoarse, TooManyRejects
 from shelfcast.ingest import ingest as ingest_sales
 from shelfcast.panel import Panel
 from shelfcast.prediction import key_columns
@@ -18,6 +20,19 @@ from shelfcast.settings import Settings
 from shelfcast.stages.folder import RunFolder
 from shelfcast.storage import read_panel, write_frame, write_panel
 from shelfcast.tables import write_table
+
+Result = TypeVar("Result")
+
+
+def in_a_fitting_period(work: Callable[[Settings], Result], settings: Settings) -> Result:
+    """Do work that reads the sales. If no period was chosen, coarser rows choose their own."""
+    try:
+        return work(settings)
+    except TooCoarse as error:
+        if "period" in settings.model_fields_set:
+            raise
+        fitting = settings.model_copy(update={"period": error.period})
+    return work(fitting)
 
 
 def read_sales(
