@@ -15,17 +15,30 @@ _QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
 
 
 def seconds_to_open(browser: Browser, report: Path) -> dict[str, float]:
-    """By the page's own clock: until the first chart is drawn, and until an item's charts are."""
+    """Until the first chart is drawn, and then an item's. CPU time holds on a busy machine too."""
     page = browser.new_page(viewport={"width": 1366, "height": 768})
+    devtools = page.context.new_cdp_session(page)
+    devtools.send("Performance.enable")
+
+    def clocks(selector: str) -> tuple[float, float]:
+        now = f"document.querySelector('{selector}') && performance.now() / 1000"
+        elapsed = page.wait_for_function(now, polling=20).json_value()
+        metrics = devtools.send("Performance.getMetrics")["metrics"]
+        return elapsed, next(each["value"] for each in metrics if each["name"] == "ProcessTime")
+
     page.goto(report.resolve().as_uri(), wait_until="commit")
-    clock = "document.querySelector('{}') && performance.now() / 1000".format
-    opened = page.wait_for_function(clock("#total .scatterlayer .trace")).json_value()
-    clicked = page.evaluate(
-        "document.querySelector('#item-table tbody tr').click(), performance.now() / 1000"
-    )
-    item = page.wait_for_function(clock("dialog[aria-busy=false]")).json_value()
+    opened, opened_cpu = clocks("#total .scatterlayer .trace")
+    page.evaluate("document.querySelector('#item-table tbody tr').click()")
+    item, item_cpu = clocks("dialog[aria-busy=false]")
+    loaded = page.evaluate("performance.getEntriesByType('navigation')[0].loadEventEnd")
     page.close()
-    return {"page": opened, "item": item - clicked}
+    return {
+        "first screen and table": loaded / 1000,
+        "first chart": opened,
+        "first chart, renderer CPU": opened_cpu,
+        "item": item - opened,
+        "item, renderer CPU": item_cpu - opened_cpu,
+    }
 
 
 def main(report: Path) -> None:

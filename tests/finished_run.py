@@ -7,10 +7,10 @@ from shelfcast.stages.workspace import RunState, Workspace
 from shelfcast.storage import write_frame
 
 
-def finished_run(folder, panel, warnings=(), issued=None, **overrides):
+def finished_run(folder, panel, warnings=(), issued=None, ledger=None, **overrides):
     """The run and its settings. The item columns go into a master, and the check is left out."""
     sales, master = folder / "sales.parquet", folder / "items.parquet"
-    as_ledger(panel).to_parquet(sales)
+    (as_ledger(panel) if ledger is None else ledger).to_parquet(sales)
     if len(panel.items.columns):
         panel.items.reset_index(names="item").to_parquet(master)
         overrides["data__items"] = str(master)

@@ -58,6 +58,29 @@ def test_when_the_column_names_its_unit_then_lead_times_are_not_converted_twice(
     assert "in the unit that their column names" in read_json(run.plan_notes)["basis"][-1]
 
 
+def test_when_a_key_has_parts_and_a_covariate_ends_then_every_command_copes(
+    tmp_path, monkeypatch, capsys
+):
+    monkeypatch.chdir(tmp_path)
+    panel = make_panel(mixed_panel(2, 30).values)
+    ledger = as_ledger(panel).assign(change="north", promo=np.arange(60) % 5 // 4)
+    ahead = ledger[ledger["date"].isin(panel.dates[-3:])].drop(columns="quantity")
+    ahead.assign(date=ahead["date"] + pd.Timedelta(weeks=3)).to_csv("future.csv", index=False)
+    data = {"item_column": "change,item", "known": "promo", "future": "future.csv"}
+    options = {f"data__{key}": value for key, value in data.items()}
+    run, _ = finished_run(tmp_path, panel, ledger=ledger, plan__lead_time=5, **options)
+    (tmp_path / "stock.csv").write_text("change,item,on_hand\nnorth,item1,3\n")
+
+    assert main(["plan", "--items", "stock.csv"]) == 0
+    assert main(["simulate", "--jobs", "1"]) == 0
+
+    said = capsys.readouterr().out
+    assert "further than promo is known" in said
+    assert "promo took its recent median" in said
+    assert read("workspace/plan.csv")["on_hand"].dropna().to_dict() == {"north_item1": 3}
+    assert run.simulation.exists()
+
+
 def test_when_todays_stock_is_given_then_orders_follow_it_under_the_runs_policy(run, capsys):
     pd.DataFrame({"SKU": ["007", "NA"], "On hand": [7, 0], "Pack size": [1, 500]}).to_csv(
         "stock.csv", index=False

@@ -3,14 +3,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from finished_run import finished_run
 
 from shelfcast.files import read_json
-from shelfcast.report import series
+from shelfcast.report import page, series
 from shelfcast.report.items import item_table, kept
 from shelfcast.report.overview import headline
 from shelfcast.report.page import render
 from shelfcast.settings.report import ReportSettings
 from shelfcast.stages.reporting import gather
+from support import make_panel
 
 pytestmark = pytest.mark.xdist_group("report")
 
@@ -66,22 +68,36 @@ def test_when_items_are_left_out_then_the_page_says_so(findings):
 def test_when_a_first_run_has_no_history_of_its_own_then_those_parts_are_left_out(findings):
     first = replace(findings, issued=findings.issued[:0], realised=pd.DataFrame(), simulation=None)
 
-    page, full = render(first), render(findings)
+    bare, full = render(first), render(findings)
 
     for part in ("Large changes", "Realised accuracy", "Service against stock"):
         assert part in full
-        assert part not in page
+        assert part not in bare
 
 
-def test_when_the_series_outgrow_the_budget_then_they_are_cut_to_fit(findings, monkeypatch):
-    codes = findings.items.index
-    whole = series.pack(findings, codes)
-    budget = len(whole.chunks[0]) // 2
-    monkeypatch.setattr(series, "_SMALLEST_BUDGET", budget)
-    monkeypatch.setattr(series, "_BYTES_AN_ITEM", 1)
+def test_when_nothing_ever_sold_then_the_report_claims_no_gain(tmp_path):
+    run, _ = finished_run(tmp_path, make_panel(np.zeros((2, 20))))
 
-    cut = series.pack(findings, codes)
+    assert "Accuracy is not known yet" in run.report.read_text()
 
-    assert len(cut.chunks[0]) <= budget
-    assert 30 < cut.periods < whole.periods == 120
-    assert f"its last {cut.periods} weeks" in render(findings)
+
+def test_when_class_c_is_skipped_then_plan_and_report_hold_the_other_items(tmp_path):
+    panel = make_panel(np.ones((3, 20)), abc_class=["C", "A", "B"], lead_time=[1, 2, 6])
+
+    items = gather(*finished_run(tmp_path, panel, policy__class_c="skip")).items
+
+    assert items["expected_demand"].to_dict() == pytest.approx({"item1": 3, "item2": 7})
+
+
+def test_when_a_page_would_be_too_large_then_the_series_are_cut_and_it_says_so(
+    findings, monkeypatch
+):
+    whole = render(findings)
+    first_chunk = len(series.pack(findings, findings.items.index, 10**9).chunks[0])
+    monkeypatch.setattr(page, "_MOST_BYTES", len(page._plotly()) + first_chunk)
+
+    cut = render(findings)
+
+    assert len(cut) < len(whole) - 2000
+    assert "charts show its last" in cut
+    assert "charts show its last" not in whole

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from shelfcast.cli.options import overrides_from, settings_from
 from shelfcast.errors import InputError
+from shelfcast.files import read_json
 from shelfcast.settings import Settings, load_settings
 from shelfcast.stages.workspace import Workspace
 
@@ -29,7 +30,7 @@ def settings_for(run: "RunFolder", arguments: Namespace) -> Settings:
     now, typed = settings_from(arguments), overrides_from(arguments)
     plan = now.plan.model_dump(exclude_defaults=True)
     changed = {f"plan.{key}": value for key, value in plan.items()}
-    kept = load_settings(run.settings, changed | typed)
+    kept = load_settings(overrides=read_json(run.settings) | changed | typed)
     # The stored settings have their preset filled in, so another preset has to replace all that.
     fresh = ("workspace", "jobs", *(_EFFORT if {"preset", "models"} & set(typed) else ()))
     return kept.model_copy(update={key: getattr(now, key) for key in fresh})

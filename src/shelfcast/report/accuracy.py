@@ -6,6 +6,7 @@ import pandas as pd
 
 from shelfcast.backtest import INCUMBENT, SELECTED
 from shelfcast.evaluate.comparison import ALL
+from shelfcast.model import SPARSE
 from shelfcast.report import cards
 from shelfcast.report.cards import Chart, Table, View, axis, labels, line, numbers
 from shelfcast.report.findings import Findings
@@ -145,6 +146,8 @@ def _critical_difference(findings: Findings) -> Chart | None:
         f"Models whose bars do not overlap differ at the 5% level. Nemenyi's critical difference "
         f"is {difference:.2f} over {counted(int(items), 'item')}; Friedman's {friedman}."
     )
+    if findings.items["demand_type"].isin(list(SPARSE)).any():
+        about += " On sparse items, ranks favour forecasts of zero."
     height = cards.rows_height(len(ranks))
     return Chart("ranks", "Critical difference", about, [View(traces, layout)], height)
 

@@ -86,7 +86,9 @@ def _wins(findings: Findings) -> Chart | None:
 
 def _weights(findings: Findings) -> Chart | None:
     about = "Each model's share in the challenger's forecast, before any adjustment by item."
-    return _shares("weights", "Weights", about, findings.tables["weights"], "weight")
+    weights = findings.tables["weights"]
+    used = weights[weights["demand_type"].isin(findings.items["demand_type"].unique())]
+    return _shares("weights", "Weights", about, used, "weight")
 
 
 def _shares(key: str, title: str, about: str, rows: pd.DataFrame, column: str) -> Chart | None:

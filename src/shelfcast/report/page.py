@@ -21,6 +21,9 @@ from shelfcast.report.wording import counted, day
 
 _ASSETS = Path(__file__).parent / "assets"
 _SCRIPTS = ("format.js", "charts.js", "series.js", "item.js", "table.js")
+# For the library, the table and the series. The rest takes under 1 MB, which keeps a page under 15.
+_MOST_BYTES = 14_000_000
+_USUAL_ITEMS = 5000
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,9 @@ def render(findings: Findings) -> str:
 
     items = item_table(findings)
     shown = kept(items, findings.settings.report.max_items)
-    packed = series.pack(findings, shown.index)
+    table, plotly = _script_json(as_columns(shown)), _plotly()
+    room = _MOST_BYTES * max(len(shown) / _USUAL_ITEMS, 1) - len(table) - len(plotly)
+    packed = series.pack(findings, shown.index, int(room))
     total, sections = overview.total_chart(findings), _sections(findings)
     charts = [total, *(c for section in sections for c in section.cards if isinstance(c, Chart))]
     prediction = findings.prediction
@@ -58,10 +63,11 @@ def render(findings: Findings) -> str:
         notes={topic: lines for topic, lines in findings.notes.items() if lines},
         version=version("shelfcast"),
         data=_script_json(_data(findings, shown, packed, charts)),
+        item_columns=table,
         chunks=packed.chunks,
         style=_asset("report.css"),
         script="\n".join(map(_asset, _SCRIPTS)),
-        plotly=_plotly(),
+        plotly=plotly,
     )
 
 
@@ -106,7 +112,6 @@ def _data(
         "review": findings.settings.plan.review,
         "past": dates[: packed.periods].strftime("%Y-%m-%d").tolist(),
         "future": dates[packed.periods :].strftime("%Y-%m-%d").tolist(),
-        "items": as_columns(shown),
         "flags": [asdict(flag) for flag in FLAGS if flag.key in shown],
         "layout": packed.layout,
         "itemsAChunk": series.ITEMS_A_CHUNK,

@@ -22,9 +22,6 @@ FAN = (0.05, 0.25, 0.75, 0.95)
 
 _MOST_PERIODS = {"day": 364, "week": 208, "month": 120}
 _FEWEST_PERIODS = 12
-# Of a 15 MB page, the charting library takes 5 MB and the item table up to 1.5 MB.
-_BYTES_AN_ITEM = 1500
-_SMALLEST_BUDGET = 5000 * _BYTES_AN_ITEM
 # Keeps 11 of a float32's 23 fraction bits: more than a chart can show.
 _COARSE = np.uint32(0xFFFFF000)
 
@@ -38,11 +35,10 @@ class Packed:
     steps: int
 
 
-def pack(findings: Findings, codes: pd.Index) -> Packed:
-    """The series of some items. If they outgrow the page, each is cut shorter."""
+def pack(findings: Findings, codes: pd.Index, budget: int) -> Packed:
+    """The series of some items, cut shorter if they would take more than `budget` bytes."""
     periods = min(findings.panel.n_periods, _MOST_PERIODS[findings.period])
     behind, ahead = _behind(findings, codes, periods), _ahead(findings, codes)
-    budget = max(len(codes) * _BYTES_AN_ITEM, _SMALLEST_BUDGET)
     longest = max(periods, findings.prediction.horizon)
     while True:
         series = {name: values[:, -longest:] for name, values in behind.items()}

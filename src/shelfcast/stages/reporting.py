@@ -41,7 +41,7 @@ def add_simulation(run: RunFolder, simulation: Simulation, replayed: Panel) -> P
     with suppress(ShelfcastError), workspace.locked():
         if workspace.finished()[-1][0] == run:
             simulation.write(run.simulation)
-            report(run, load_settings(run.settings))
+            report(run, load_settings(overrides=read_json(run.settings)))
             with replacing(published) as scratch:
                 shutil.copyfile(run.report, scratch)
             return published
@@ -82,9 +82,11 @@ def gather(run: RunFolder, settings: Settings) -> Findings:
 
 def _items(run: RunFolder, panel: Panel, prediction: Prediction) -> pd.DataFrame:
     """Where two sources have the same column, the earlier one's is kept."""
+    plan = _read_by_item(run.plan).set_index("item")
     sources = [
         prediction.items,
-        _read_by_item(run.plan).set_index("item"),
+        # Without the parts of the key, which come last and may have any name.
+        plan.iloc[:, : len(plan.columns) - len(prediction.keys.columns)],
         pd.read_parquet(run.tags),
         pd.read_parquet(run.item_errors),
         panel.items.filter(["category"]),

@@ -10,7 +10,7 @@ from shelfcast.arrays import seeded_subset
 from shelfcast.errors import InputError
 from shelfcast.files import read_json
 from shelfcast.panel import Panel
-from shelfcast.plan.outlook import Outlook, short_covariates, steps_needed
+from shelfcast.plan.outlook import Outlook, short_covariates, steps_needed, with_usual_covariates
 from shelfcast.plan.replay import Supply, fully_observed, replay, score, warmed_up
 from shelfcast.plan.simulation import Curves, Point, Policy, Simulation
 from shelfcast.plan.terms import (
@@ -54,7 +54,7 @@ def simulate(panel: Panel, settings: Settings, scratch: Path, *, in_periods: boo
     options, n_items = settings.plan.replay, panel.n_items
     panel = panel.take(seeded_subset(n_items, options.max_items, settings.seed))
     start = _start(panel, options.periods)
-    before = panel.until(start, settings.horizon)
+    before = with_usual_covariates(panel.until(start, settings.horizon), settings.horizon)
     classes = tag(before, settings.tags)["abc_class"]
     terms = terms_for(
         item_facts(panel), classes, panel.calendar, settings.plan, in_periods=in_periods
@@ -170,7 +170,8 @@ def _forecasters(
         for origin in origins:
             history = panel.until(origin, settings.horizon)
             if origin >= next_fit:
-                fit_and_predict(recipe, history, run.cache, save=run.forecaster)
+                known = with_usual_covariates(history, settings.horizon)
+                fit_and_predict(recipe, known, run.cache, save=run.forecaster)
                 forecaster = Forecaster.load(run.forecaster, run.cache)
                 next_fit = origin + settings.plan.replay.refit_every
             yield history, forecaster

@@ -1,6 +1,9 @@
 // Drawing with plotly.js, each chart only when it scrolls near.
 
-const plotlyLoaded = new Promise((resolve) => addEventListener("DOMContentLoaded", resolve));
+// Starting the library takes most of the page's time, so the first screen is painted before it.
+const plotlyLoaded = new Promise((resolve) => addEventListener("load", resolve))
+  .then(() => new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve))))
+  .then(() => document.head.append(element("script", { textContent: byId("plotly").textContent })));
 
 const AXIS = {
   automargin: true, fixedrange: true, zeroline: false, ticks: "", ticklabelstandoff: 5,

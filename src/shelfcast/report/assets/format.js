@@ -1,7 +1,7 @@
 // The page's data, and helpers to show it. A user's text only ever enters the page as text nodes.
 
-const report = JSON.parse(document.getElementById("data").textContent);
 const byId = (id) => document.getElementById(id);
+const report = { ...JSON.parse(byId("data").textContent), items: JSON.parse(byId("item-columns").textContent) };
 
 const items = report.items.item.map((_, row) => {
   const item = { row };
@@ -22,7 +22,8 @@ const formatter = (options) => {
 const whole = formatter({ maximumFractionDigits: 0 });
 const precise = formatter({ maximumSignificantDigits: 3 });
 const tenths = formatter({ maximumFractionDigits: 1 });
-const amount = (value) => (Math.abs(value) >= 100 ? whole : Math.abs(value) >= 1 ? tenths : precise)(value);
+const small = formatter({ maximumSignificantDigits: 2 });
+const amount = (value) => (Math.abs(value) >= 100 ? whole : Math.abs(value) >= 1 ? tenths : small)(value);
 const percent = formatter({ style: "percent" });
 const finePercent = formatter({ style: "percent", maximumFractionDigits: 1 });
 const signedPercent = formatter({ style: "percent", signDisplay: "exceptZero" });

@@ -4,13 +4,13 @@ const sheet = byId("item");
 let opened = null;
 
 function advice(item) {
-  const level = `${amount(item.order_up_to)} on hand and on order covers ${periods(item.lead_time + report.review)}`
-    + ` of demand at a service level of ${finePercent(item.service_level)}.`;
+  const cover = periods(item.lead_time + report.review);
+  const level = `A level of ${amount(item.order_up_to)} covers ${cover} at ${finePercent(item.service_level)} service.`;
   const lead = element("b", {}, item.order_quantity == null ? "Stock on hand is not known. "
     : item.order_quantity > 0 ? `Order ${amount(item.order_quantity)}. ` : "No order is needed. ");
   const risk = item.stockout
     ? " Stock will probably run out before an order placed now arrives." : "";
-  return [lead, `Having ${level}${risk}`];
+  return [lead, level + risk];
 }
 
 function showFacts(id, facts) {

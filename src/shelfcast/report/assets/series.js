@@ -33,7 +33,14 @@ function curve(name, x, y, color, more) {
   // A value between two gaps has no line, so it needs a marker.
   const size = y.map((_, at) => (y[at - 1] == null && y[at + 1] == null ? 5 : 0));
   const marker = { color, size, opacity: 1, line: { width: 0 } };
-  return { type: "scatter", mode: "lines+markers", name, x, y, line: { color, width: 1.5 }, marker, ...more };
+  const line = { color, width: 1.5 };
+  return { type: "scatter", mode: "lines+markers", name, x, y, line, marker, cliponaxis: false, ...more };
+}
+
+const DAY = 864e5;
+function daysIn(date) {
+  const [year, month] = date.split("-");
+  return { day: 1, week: 7, month: new Date(year, month, 0).getDate() }[report.period];
 }
 
 // Bars rather than a filled area, so that a single period or a gap still shows its range.
@@ -44,7 +51,8 @@ function range(name, x, low, high, opacity) {
     marker: { color: ours + opacity, line: { width: 0 } },
     customdata: high.map((top, at) => `${amount(low[at])} to ${amount(top)}`),
     hovertemplate: "%{customdata}",
-    ...(report.period !== "month" && { width: 864e5 * (report.period === "week" ? 7 : 1) }),
+    width: x.map((date) => DAY * daysIn(date)),
+    offset: -DAY * { day: 0.5, week: 3.5, month: 15 }[report.period],
   };
 }
 
