@@ -16,7 +16,8 @@ from shelfcast.panel import Panel
 
 Describe = Callable[[History, Rows], Design]
 
-_MAX_TRAINING_CHUNKS = 5
+_MAX_TRAINING_CHUNKS = 4
+_SMALL_BUDGET = 8000
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +50,7 @@ class Features:
     seasonal: bool
     """There is an earlier year to compare with."""
     yearly: bool
-    """Most of the year has been seen twice."""
+    """Most of the year has been seen three times."""
 
     @classmethod
     def fit(cls, panel: Panel) -> "Features":
@@ -66,7 +67,7 @@ class Features:
             groupings=names,
             pools={},
             seasonal=panel.n_periods > panel.calendar.year + 2,
-            yearly=panel.n_periods >= 1.9 * panel.calendar.year,
+            yearly=panel.n_periods >= 2.75 * panel.calendar.year,
         ).on(panel)
 
     def on(self, panel: Panel) -> "Features":
@@ -96,8 +97,11 @@ class Features:
     def examples(
         self, panel: Panel, steps: int, budget: int, seed: int, describe: Describe = History.design
     ) -> Examples:
-        """About `budget` training rows, for forecasts of up to `steps` periods."""
+        """Up to `budget` training rows, for forecasts of up to `steps` periods."""
         rng = np.random.default_rng(seed)
+        # Rows that share a target say much the same, so a small panel needs only so many.
+        observed = np.count_nonzero(~np.isnan(panel.values))
+        budget = min(budget, max(observed * 3 // 2, _SMALL_BUDGET))
         shuffled = rng.permutation(panel.n_items)
         pieces = list(chunks(panel.n_items, panel.n_periods))[:_MAX_TRAINING_CHUNKS]
         drawn, designs, weights = [], [], []

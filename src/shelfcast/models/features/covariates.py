@@ -41,16 +41,19 @@ class Gauge:
         if not seen.size:
             return cls(False, 0.0, 1.0, 0.0)
         logs = _logs(values)
-        logged = bool(seen.min() >= 0 and (seen > 0).mean() > 0.8 and len(np.unique(seen)) > 2)
-        logged = logged and bool(_departures(logs).std() < 0.5)
+        logged = bool(
+            (seen < 0).mean() < 0.01 and (seen > 0).mean() > 0.8 and len(np.unique(seen)) > 2
+        )
+        logged = logged and bool(np.nanstd(_departures(logs)) < 0.5)
         values = logs if logged else np.where(np.isfinite(values), values, np.nan)
         departures = np.abs(_departures(values))
         centre = float(np.nanmean(values))
-        moved = departures[departures > 1e-9 * abs(centre)]
+        furthest = np.fmax.reduce(departures, axis=1)
+        moved = furthest[furthest > 1e-9 * abs(centre)]
         if not moved.size:
             return cls(logged, centre, float(np.nanstd(values)) or 1.0, 0.0)
-        swing = float(np.sqrt(np.mean(departures**2)))
-        return cls(logged, centre, swing, 1.5 * float(np.quantile(moved, 0.9995)) / swing)
+        swing = float(np.sqrt(np.nanmean(departures**2)))
+        return cls(logged, centre, swing, 1.3 * float(np.quantile(moved, 0.9)) / swing)
 
     def read(self, values: np.ndarray, half_life: float) -> Reading:
         values = _logs(values) if self.logged else np.where(np.isfinite(values), values, np.nan)
@@ -118,10 +121,10 @@ def _logs(values: np.ndarray) -> np.ndarray:
 
 
 def _departures(values: np.ndarray) -> np.ndarray:
-    """The observed values less their item's mean, in one flat array."""
+    """The values less their item's mean."""
     seen = ~np.isnan(values)
     means = divide(np.nansum(values, axis=1), seen.sum(axis=1))
-    return (values - means[:, None])[seen]
+    return values - means[:, None]
 
 
 def _read(panel: Panel, gauges: dict[str, Gauge], periods: int) -> dict[str, Reading]:

@@ -8,7 +8,8 @@ from shelfcast.calendar import Calendar
 def date_columns(calendar: Calendar, periods: int, yearly: bool) -> dict[str, np.ndarray]:
     """Fourier terms and seasonal dummies for the first `periods`.
 
-    Leave out the `yearly` ones until a year has repeated: they would only name past dates.
+    Leave out the `yearly` ones until the year has come round often enough: they would only
+     name past dates.
     """
     dates = calendar.dates(0, periods)
     columns: dict[str, np.ndarray] = {}

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+MAX_AMOUNT = 50.0
+
 
 class Rows(NamedTuple):
     """Forecasts of `item` for period `origin + step`, made from the periods before `origin`."""

@@ -7,7 +7,8 @@ import numpy as np
 from shelfcast.models.features.scaling import Scaler
 
 _ITERATIONS = 5
-_PRIOR_SPREAD = 0.015
+# Of a standardised coefficient. Tight, as rows of one date or item are far from independent.
+_PRIOR_SPREAD = 0.005
 
 
 @dataclass(frozen=True, eq=False)

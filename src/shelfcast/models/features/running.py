@@ -28,6 +28,7 @@ PACES: dict[Period, Pace] = {
     "week": Pace(fast=1.5, mid=5, slow=16, long=60, lags=4, window=13, blur=2),
     "month": Pace(fast=1, mid=3, slow=8, long=24, lags=3, window=6, blur=1),
 }
+_STARTS = ("last", "fast", "mid", "level")
 _YEARS = 6
 _YEARLY_DECAY = 0.75
 _CHUNK_CELLS = 1_000_000
@@ -119,21 +120,27 @@ class Series:
         """What followed this origin in earlier years, over the level it started from.
 
         `exact` is for the same period, `latest` likewise but from one year alone, and `around`
-        for it and its neighbours. `fast` and `mid` are those levels at the origin in the same
-        years. Each is 1 where there is no such year; `years` counts them.
+        for it and its neighbours. `last`, `fast` and `mid` are those tables at the origin in the
+        same years. Each is 1 where there is no such year; `years` counts them.
         """
         row, origin, target = rows.item, rows.origin, rows.target
-        sums = {name: np.zeros(len(row)) for name in ("exact", "around", "fast", "mid", "level")}
+        sums = {name: np.zeros(len(row)) for name in ("exact", "around", *_STARTS)}
         latest, years = np.ones(len(row)), np.zeros(len(row))
-        first = rows.step // self.year + 1
+        first, now = rows.step // self.year + 1, at(self.level, row, origin)
         for earlier in range(min(_YEARS, self.values.shape[1] // self.year)):
             back = (first + earlier) * self.year
             then, start = target - back, origin - back
             stop = np.minimum(then + self.pace.blur + 1, origin)
-            found = {name: at(getattr(self, name), row, start) for name in ("fast", "mid", "level")}
+            found = {name: at(getattr(self, name), row, start) for name in _STARTS}
+            found["last"] = fill(found["last"], found["fast"])
             found["around"] = self.mean(row, then - self.pace.blur, stop)
             found["exact"] = fill(self.value(row, then), found["around"])
-            usable = (found["level"] > 0) & ~np.isnan(found["exact"])
+            # What follows a launch is growth, and will not come again.
+            settled = at(self.count, row, start) >= self.pace.lags
+            usable = settled & (found["level"] > 0) & ~np.isnan(found["exact"])
+            # Nor is a rise from next to nothing believed far beyond the units it reached.
+            ceiling = found["level"] * np.maximum(divide(2 * found["around"], now, 0.0), 1.5)
+            found["level"] = found["level"] * np.maximum(divide(found["around"], ceiling, 1.0), 1)
             for name, values in found.items():
                 sums[name] += np.where(usable, values, 0.0) * _YEARLY_DECAY**earlier
             if earlier == 0:

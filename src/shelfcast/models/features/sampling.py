@@ -4,6 +4,7 @@ import numpy as np
 
 from shelfcast.models.features.design import Rows
 from shelfcast.models.features.history import History
+from shelfcast.models.features.running import at
 
 _HALF_LIFE_YEARS = {"day": 1.0, "week": 1.0, "month": 2.0}
 # The error measures weigh an item by its volume. A lower power keeps more items in play.
@@ -40,7 +41,11 @@ def sample(
     start = rng.integers(0, room)[cell]
     rows = Rows(item[cell], origin[cell], (start + rank * room[cell] // drawn[cell]) % room[cell])
     observed = ~np.isnan(own.value(rows.item, rows.target))
-    weight = (importance[cell] / chance[cell])[observed]
+    # A promoted period is a larger one, and the covariates said so in advance.
+    lift = at(history.log_lift, rows.item, rows.target) - at(
+        history.usual_lift, rows.item, rows.origin
+    )
+    weight = (importance[cell] / chance[cell] * np.exp(_VOLUME_POWER * lift.clip(-2, 2)))[observed]
     return rows.take(observed), weight / (weight.mean() if weight.size else 1.0)
 
 

@@ -58,8 +58,8 @@ class Neural(Model):
     max_steps: PositiveCount = 400
     epochs: PositiveCount = 12
     batch_size: PositiveCount = 512
-    learning_rate: Weight = 0.005
-    weight_decay: NonNegativeFloat = 0.1
+    learning_rate: Weight = 0.004
+    weight_decay: NonNegativeFloat = 0.7
 
     @abstractmethod
     def lesson(self, features: Features, panel: Panel) -> Lesson:

@@ -40,7 +40,7 @@ class DeepAr(Neural):
     point: Annotated[float, Field(gt=0, lt=1)] | None = None
     """The quantile that serves as the point forecast; the mean if None."""
     max_rows: PositiveCount = 20_000
-    max_steps: PositiveCount = 350
+    max_steps: PositiveCount = 280
     batch_size: PositiveCount = 96
     learning_rate: Weight = 0.01
     weight_decay: Annotated[float, Field(ge=0)] = 0.01
@@ -59,7 +59,7 @@ class DeepAr(Neural):
         chance = np.minimum(scale, 30 * np.median(scale))
         drawn = rng.choice(len(item), min(self.max_rows, 2 * len(item)), p=chance / chance.sum())
         vocabularies = tuple(pd.Index(labels).unique() for labels in _identities(history))
-        columns = tuple(_covariates(history, item[:1], origin[:1], origin[:1, None]))
+        columns = tuple(_covariates(history, item[:1], origin[:1], self.window, steps))
         reader = DeepArReader(self, columns, vocabularies, counts)
         data = reader.windows(history, item[drawn], origin[drawn], steps)
         return Lesson(data, origin[drawn] + steps - 1, reader)
@@ -92,7 +92,7 @@ class DeepArReader:
         window, rows = self.model.window, item[:, None]
         periods = origin[:, None] + np.arange(-window, steps)
         inside = (periods >= 0) & (periods < history.panel.n_periods)
-        covariates = _covariates(history, item, origin, periods)
+        covariates = _covariates(history, item, origin, window, steps)
         pairs = zip(self.vocabularies, _identities(history), strict=True)
         return {
             "values": np.where(inside, at(history.panel.values, rows, periods), np.nan),
@@ -140,21 +140,26 @@ def _scale(history: History, item: np.ndarray, origin: np.ndarray, window: int) 
 
 
 def _covariates(
-    history: History, item: np.ndarray, origin: np.ndarray, periods: np.ndarray
+    history: History, item: np.ndarray, origin: np.ndarray, window: int, steps: int
 ) -> Arrays:
     """Inputs for windows x periods, which use nothing that was unknown at the origin."""
     own, features, rows, origins = history.own, history.features, item[:, None], origin[:, None]
-    scale = 1 + at(history.level, rows, origins)
+    periods = origins + np.arange(-window, steps)
+    scale = _scale(history, item, origin, window)[:, None]
     age = at(own.count, rows, np.minimum(periods, origins)) + np.maximum(periods - origins, 0)
     found = {
         "age": np.log1p(np.minimum(age, own.year)) / 2 - 1,
-        "long_mean": fill(at(own.long, rows, origins) / scale, 1.0).clip(max=5) - 1,
         "level": np.log(at(history.level, rows, origins) + 0.01).clip(max=5) / 3,
     }
+    for name in ("fast", "long"):
+        ratio = fill((1 + at(getattr(own, name), rows, origins)) / scale, 1.0)
+        found[name] = 3 * np.log(ratio).clip(-2, 2)
     if features.seasonal:
         then = periods - own.year
         year_ago = np.where(then < origins, own.value(rows, then), np.nan)
-        ratio = divide(1 + year_ago, 1 + at(own.level, rows, origins - own.year))
+        ratio = divide(
+            1 + year_ago, 1 + own.mean(rows, origins - own.year - window, origins - own.year)
+        )
         found["year_ago"] = np.log(fill(ratio, 1.0)).clip(-2, 2)
     for name, (value, regular) in history.known.items():
         found[f"known[{name}]"] = at(fill(value - regular, 0.0), rows, periods) / 2

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
+from pydantic import Field
 
 from shelfcast.model import Forecast
 from shelfcast.models.features import Design, Features, History, Rows
@@ -24,6 +25,8 @@ class Direct(Neural):
     """Gives the mean under a Tweedie loss and the quantiles under a pinball loss."""
 
     width: PositiveCount = 64
+    dropout: Annotated[float, Field(ge=0, lt=1)] = 0.15
+    """The share of the features that each training row goes without."""
 
     def window_length(self) -> int:
         """How many recent periods the encoder reads."""
@@ -60,7 +63,7 @@ class DirectReader:
 
         scaler = self.start.scaler
         inputs = len(scaler.centre) + int(scaler.gappy.sum())
-        return DirectNetwork(inputs, self.model.width, self.model.encoder())
+        return DirectNetwork(inputs, self.model.width, self.model.dropout, self.model.encoder())
 
     def batch(self, design: Design) -> Arrays:
         inputs, window = _split(design, self.model.window_length())

@@ -16,11 +16,13 @@ class Mlp(Direct):
         space={
             "width": Choice((64, 128, 192)),
             "learning_rate": Range(0.001, 0.01, log=True),
-            "weight_decay": Range(0.01, 1.0, log=True),
+            "weight_decay": Range(0.1, 3.0, log=True),
+            "dropout": Range(0.0, 0.3),
         },
     )
 
     width: PositiveCount = 128
-    max_rows: PositiveCount = 150_000
-    max_steps: PositiveCount = 900
+    max_rows: PositiveCount = 120_000
+    max_steps: PositiveCount = 700
+    epochs: PositiveCount = 6
     batch_size: PositiveCount = 768

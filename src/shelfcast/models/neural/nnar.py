@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
+from pydantic import NonNegativeFloat
 
 from shelfcast.model import Forecast, Range, Traits
 from shelfcast.models.features import Design, Features, History, Rows
@@ -30,6 +31,7 @@ class Nnar(Neural):
     members: PositiveCount = 10
     epochs: PositiveCount = 40
     learning_rate: Weight = 0.02
+    weight_decay: NonNegativeFloat = 0.02
 
     def lesson(self, features: Features, panel: Panel) -> Lesson:
         seasonal = panel.calendar.season * np.arange(1, self.seasonal_lags + 1)

@@ -15,7 +15,14 @@ from shelfcast.models.features.loglinear import LogLinear
 
 log = logging.getLogger(__name__)
 
-_FIXED = {"tree_method": "hist", "max_bin": 64, "nthread": 1, "verbosity": 0}
+_FIXED = {
+    "tree_method": "hist",
+    "max_bin": 64,
+    "subsample": 0.5,
+    "colsample_bytree": 0.6,
+    "nthread": 1,
+    "verbosity": 0,
+}
 
 
 @dataclass
@@ -43,6 +50,7 @@ class Booster:
             params["max_delta_step"] = 1.0
         # A small table must still be allowed a few leaves.
         params["min_child_weight"] = min(params["min_child_weight"], weight.sum() / 8)
+        params["lambda"] = min(params["lambda"], weight.sum() / 25)
         data = xgboost.QuantileDMatrix(
             x, y, weight=weight, base_margin=self._margin(x), max_bin=params["max_bin"], nthread=1
         )

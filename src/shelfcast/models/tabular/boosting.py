@@ -26,7 +26,8 @@ _SPACE = {
     "learning_rate": Range(0.03, 0.15, log=True),
     "max_depth": Range(3, 8, integer=True),
     "min_child_weight": Range(10, 500, log=True),
-    "colsample": Range(0.3, 0.9),
+    "colsample": Range(0.1, 0.6),
+    "l2": Range(20, 5000, log=True),
 }
 
 
@@ -39,7 +40,8 @@ class Xgboost(Tabular):
     learning_rate: Weight = 0.07
     max_depth: PositiveCount = 6
     min_child_weight: NonNegativeFloat = 60.0
-    colsample: Weight = 0.5
+    colsample: Weight = 0.25
+    l2: NonNegativeFloat = 50.0
     max_rows: PositiveCount = 60_000
 
     def regressor(self) -> Booster:
@@ -47,7 +49,8 @@ class Xgboost(Tabular):
             "eta": self.learning_rate,
             "max_depth": self.max_depth,
             "min_child_weight": self.min_child_weight,
-            "colsample_bytree": self.colsample,
+            "colsample_bynode": self.colsample,
+            "lambda": self.l2,
             "seed": self.context.seed,
             "device": device(self.context.accelerator),
         }
@@ -88,6 +91,7 @@ class XgboostTweedie(Xgboost):
     learner_params: ClassVar[tuple[str, ...]] = (*Xgboost.learner_params, "variance_power")
 
     variance_power: Annotated[float, Field(gt=1, lt=2)] = 1.2
+    l2: NonNegativeFloat = 2000.0
     max_rows: PositiveCount = 100_000
 
     def _objective(self) -> dict[str, str | float]:

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from shelfcast.models.features import Design, Features, History, Rows
+from shelfcast.models.features.design import MAX_AMOUNT
 from shelfcast.models.features.running import at
 from shelfcast.panel import Panel
 
@@ -95,6 +96,8 @@ def _design(history: History, rows: Rows, width: int) -> Design:
     if width == 1 or not history.features.seasonal:
         return design
     later = [history.own.seasons(rows._replace(step=rows.step + k)) for k in range(1, width)]
-    seasons = np.minimum(np.array([found["exact"] for found in later], dtype=np.float32).T, 50)
+    seasons = np.minimum(
+        np.array([found["exact"] for found in later], dtype=np.float32).T, MAX_AMOUNT
+    )
     names = (*(f"season_step{k}" for k in range(1, width)), *design.names)
     return replace(design, names=names, amounts=np.hstack([seasons, design.amounts]))

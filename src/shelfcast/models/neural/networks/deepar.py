@@ -31,7 +31,10 @@ class DeepArNetwork(nn.Module):
             nn.init.zeros_(table.weight)
         inputs = 2 + covariates + _EMBEDDING * len(vocabularies)
         self.lstm = nn.LSTM(inputs, width, layers, batch_first=True)
-        self.head = nn.Linear(width, 2)
+        # The head sees the inputs too, which spares a short training from learning to relay them.
+        self.head = nn.Linear(width + inputs, 2)
+        nn.init.zeros_(self.head.weight)
+        nn.init.zeros_(self.head.bias)
         for name, bias in self.lstm.named_parameters():
             if name.startswith("bias_ih"):
                 nn.init.ones_(bias[width : 2 * width])  # start by remembering
@@ -58,7 +61,7 @@ class DeepArNetwork(nn.Module):
         """Each period's mean and spread, from the one before it over its scale and lift."""
         inputs = torch.cat([previous.clamp(0, 20)[..., None] - 1, side], dim=2)
         hidden, state = self.lstm(inputs, state)
-        mean, spread = self.head(hidden).to(guess.dtype).unbind(dim=2)
+        mean, spread = self.head(torch.cat([hidden, inputs], dim=2)).to(guess.dtype).unbind(dim=2)
         mean = (functional.softplus(mean + 0.5) + 1e-4) * scale[:, None] * guess
         return mean, (2 * spread - 1).clamp(-9, 5).exp(), state
 

@@ -9,6 +9,7 @@ from shelfcast.model import LEVELS
 _MEDIAN = LEVELS.index(0.5)
 _TWEEDIE_POWER = 1.2
 _MAX_LOG = 7.0
+_SOFT_LIMIT = 5.0
 
 
 class Convolutions(nn.Sequential):
@@ -44,10 +45,15 @@ class DirectNetwork(nn.Module):
     """Two hidden layers on the features, and on what an encoder makes of the recent sales."""
 
     def __init__(
-        self, inputs: int, width: int, encoder: Convolutions | Recurrence | None = None
+        self,
+        inputs: int,
+        width: int,
+        dropout: float,
+        encoder: Convolutions | Recurrence | None = None,
     ) -> None:
         super().__init__()
         self.encoder = encoder
+        self.dropout = nn.Dropout(dropout)
         narrow = max(width // 2, 1)
         self.body = nn.Sequential(
             nn.Linear(inputs + (encoder.width if encoder else 0), width),
@@ -66,7 +72,8 @@ class DirectNetwork(nn.Module):
 
     def forward(self, batch: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
         """The log of the mean, and the quantiles, which never cross but may be below zero."""
-        inputs = batch["inputs"]
+        # The line has taken care of extremes. Here they would only invite wild extrapolation.
+        inputs = self.dropout(functional.softsign(batch["inputs"] / _SOFT_LIMIT) * _SOFT_LIMIT)
         if self.encoder is not None:
             inputs = torch.cat([inputs, self.encoder(batch["window"])], dim=1)
         outputs = self.head(self.body(inputs)).to(batch["start"].dtype)
