@@ -120,7 +120,7 @@ def main(task: str, folder: str, *flags: str) -> int:
     replay.week(2)
     replay.truncated(3)
     replay.week(3, "exported again")
-    replay.week(4, "bad challenger", "--models", "mean", rejected=True)
+    replay.week(4, "bad challenger", "--models", "last_year", rejected=True)
     replay.killed(5)
     replay.week(5, "resumed")
     replay.week(6)
