@@ -100,7 +100,7 @@ class Features:
         """Up to `budget` training rows, for forecasts of up to `steps` periods."""
         rng = np.random.default_rng(seed)
         # Rows that share a target say much the same, so a small panel needs only so many.
-        observed = np.count_nonzero(~np.isnan(panel.values))
+        observed = int(np.count_nonzero(~np.isnan(panel.values)))
         budget = min(budget, max(observed * 3 // 2, _SMALL_BUDGET))
         shuffled = rng.permutation(panel.n_items)
         pieces = list(chunks(panel.n_items, panel.n_periods))[:_MAX_TRAINING_CHUNKS]

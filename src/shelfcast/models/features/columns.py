@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 Named = dict[str, np.ndarray]
 
+_PRIOR_PERIODS = 6
+
 
 class Columns:
     """Reads some rows' inputs out of a history."""
@@ -44,6 +46,20 @@ class Columns:
     def _now(self, table: np.ndarray) -> np.ndarray:
         return at(table, self.rows.item, self.rows.origin)
 
+    def _sum(self, values: np.ndarray) -> np.ndarray:
+        """Each row's sum before its origin. From the end of the history it needs no table."""
+        if (self.rows.origin == values.shape[1]).all():
+            return values.sum(axis=1)[self.rows.item]
+        return self._now(running_sum(values))
+
+    def _slope(self, outcome: np.ndarray, signal: np.ndarray, prior: float) -> np.ndarray:
+        """The regression slope so far of one surprise on another, drawn towards a prior."""
+        both = ~np.isnan(outcome + signal)
+        outcome, signal = np.where(both, outcome, 0.0), np.where(both, signal, 0.0)
+        power, count = self._sum(signal**2), np.maximum(self._sum(both), 1)
+        doubt = _PRIOR_PERIODS * (power + self._sum(outcome**2)) / (2 * count) + 1e-9
+        return np.clip((self._sum(outcome * signal) + prior * doubt) / (power + doubt), -0.3, 1.3)
+
     def _recent(self) -> None:
         own, pace, amounts, (item, origin, step) = self.own, self.pace, self.amounts, self.rows
         for name in ("fast", "mid", "slow", "long"):
@@ -62,7 +78,7 @@ class Columns:
             amounts["usual_weekday"] = own.weekday(self.rows, pace.long)
 
         # The latest values count for more where surprises tend to last, and for the nearest steps.
-        persistence = self._now(_slope(own.surprise, delayed(own.surprise, 1), 0.2))
+        persistence = self._slope(self.own.surprise, delayed(own.surprise, 1), 0.2)
         self.context["persistence"] = persistence
         amounts["persisting"] = _damped(amounts["fast"], persistence)
         amounts["fading"] = 1 + (amounts["fast"] - 1) / (1 + step / pace.mid)
@@ -81,7 +97,7 @@ class Columns:
         at_last_sale = np.maximum.accumulate(np.where(sold, own.count[:, 1:], 0), axis=1)
         idle = self._now(own.count) - at(at_last_sale, item, origin - 1)
         context["idle"], context["overdue"] = np.log1p(idle), np.log1p(idle * context["sale_rate"])
-        context["sales_seen"] = np.log1p(np.minimum(self._now(running_sum(sold)), 12))
+        context["sales_seen"] = np.log1p(np.minimum(self._sum(sold), 12))
         unobserved = running_mean(np.where(own.count[:, 1:] > 0, missing, np.nan), pace.fast)
         context["unobserved"] = fill(self._now(unobserved), 0.0)
         context["wobble"] = np.log(share(np.abs(own.surprise), pace.mid, 0.2) + 0.005)
@@ -96,14 +112,14 @@ class Columns:
             found["weekday"] = series.weekday(shared, self.pace.slow)
         together = _widened(series.surprise, self.history.panel.n_periods)[groups]
         # An item takes after its group only as far as it has moved with it so far.
-        loading = self._now(_slope(self.own.surprise, together, 0.9))
+        loading = self._slope(self.own.surprise, together, 0.9)
         lent: Named = {}
         if self.features.seasonal:
             seasons = series.seasons(shared)
             found |= {"season": seasons["exact"], "around": seasons["around"]}
             found["clear"] = _clear(seasons["exact"], 0.25)
             found["momentum"] = _over(found["fast"], seasons["fast"], seasons["years"] > 0)
-            trust = self._now(_slope(self.own.surprise, delayed(together, series.year), 0.7))
+            trust = self._slope(self.own.surprise, delayed(together, series.year), 0.7)
             self.amounts[f"pool[{name}]_trusted"] = _damped(seasons["exact"][back], trust)
             lent = {kind: values[back] for kind, values in seasons.items()} | {"loading": loading}
         for kind, values in found.items():
@@ -130,15 +146,14 @@ class Columns:
         seasons, last_year = self._seasons(borrowed), delayed(own.surprise, own.year)
         season, known = seasons["exact"], seasons["years"] > 0
         amounts |= {f"season_{name}": seasons[name] for name in ("exact", "around", "latest")}
-        context["season_trust"] = trust = self._now(_slope(own.surprise, last_year, 0.4))
+        context["season_trust"] = trust = self._slope(self.own.surprise, last_year, 0.4)
         amounts["season_trusted"] = _damped(season, trust)
         amounts["season_shift"] = _damped(_over(season, seasons["fast"], known), trust)
 
         # The surprises that last year does not explain: how large they are, and whether they last.
-        unexplained = own.surprise - fill(last_year, own.surprise)
-        sizes = np.where(unexplained == 0, np.nan, np.abs(unexplained))
-        error = fill(self._now(running_mean(sizes, self.pace.slow)), 0.1) + 0.005
-        persistence = self._now(_slope(unexplained, delayed(unexplained, 1), 0.2))
+        unexplained = own.surprise - last_year
+        error = fill(self._now(running_mean(np.abs(unexplained), self.pace.slow)), 0.1) + 0.005
+        persistence = self._slope(unexplained, delayed(unexplained, 1), 0.2)
         context["season_error"], context["season_persistence"] = np.log(error), persistence
         amounts["season_clear"] = _clear(season, 4 * error)
         for name, now in (("last", "lag1"), ("fast", "fast"), ("mid", "mid")):
@@ -195,15 +210,6 @@ def _matrix(columns: Named) -> np.ndarray:
         return np.array(list(columns.values()), dtype=np.float32).T
 
 
-def _slope(outcome: np.ndarray, signal: np.ndarray, prior: float) -> np.ndarray:
-    """The running regression slope of one surprise on another, drawn towards a prior."""
-    signal = fill(signal, 0.0)
-    power = running_sum(signal**2)
-    count = np.maximum(running_sum(signal != 0), 1)
-    doubt = 6 * (power + running_sum(outcome**2 * (signal != 0))) / (2 * count) + 1e-9
-    return np.clip((running_sum(outcome * signal) + prior * doubt) / (power + doubt), -0.3, 1.3)
-
-
 def _over(ratio: np.ndarray, other: np.ndarray, known: np.ndarray) -> np.ndarray:
     """One ratio net of another, cushioned against zeros."""
     return np.where(known, (ratio + 0.1) / (other + 0.1), 1.0)
@@ -227,5 +233,5 @@ def _distinct(rows: Rows) -> tuple[Rows, np.ndarray]:
 
 
 def _widened(values: np.ndarray, periods: int) -> np.ndarray:
-    """Zeros in place of NaN, and in the periods that a recursive forecast has added."""
-    return np.pad(fill(values, 0.0), ((0, 0), (0, max(periods - values.shape[1], 0))))[:, :periods]
+    """With NaN for the periods that a recursive forecast has added."""
+    return np.pad(values, ((0, 0), (0, periods - values.shape[1])), constant_values=np.nan)

@@ -1,6 +1,7 @@
 """A quick ridge Poisson regression, as the point that boosting starts from."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -48,11 +49,11 @@ class LogLinear:
         margin = np.einsum("ij,j->i", self.scaler(x), self.coefficients[:-1])
         return np.clip(margin + self.coefficients[-1], *self.bounds)
 
-    def to_json(self) -> dict:
+    def to_json(self) -> dict[str, Any]:
         scaler = {name: values.tolist() for name, values in vars(self.scaler).items()}
         return {"scaler": scaler, "coefficients": self.coefficients.tolist(), "bounds": self.bounds}
 
     @classmethod
-    def from_json(cls, content: dict) -> "LogLinear":
+    def from_json(cls, content: dict[str, Any]) -> "LogLinear":
         scaler = Scaler.from_arrays(content["scaler"])
         return cls(scaler, np.array(content["coefficients"]), tuple(content["bounds"]))

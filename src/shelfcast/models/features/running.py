@@ -105,9 +105,9 @@ class Series:
 
     @cached_property
     def surprise(self) -> np.ndarray:
-        """How far each value fell from the level before it, between -1 and 1; 0 if unknown."""
+        """How far each value fell from the level before it, from -0.5 to 1; NaN if unknown."""
         level = self.level[:, :-1]
-        return np.minimum(fill(divide(self.values - level, 2 * level), 0.0), 1.0)
+        return np.minimum(divide(self.values - level, 2 * level), 1.0)
 
     def value(self, row: np.ndarray, period: np.ndarray) -> np.ndarray:
         return at(self.last, row, period + 1)

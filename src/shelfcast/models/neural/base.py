@@ -1,11 +1,11 @@
 """What the neural models share: how they are trained, saved and restored."""
 
 import logging
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from pydantic import NonNegativeFloat
@@ -28,17 +28,26 @@ _FORMAT = 1
 _MIN_STEPS = 60
 
 
-class Reader(Protocol):
+class Reader(ABC):
     """Stands between panels and one kind of network."""
 
-    @property
-    def columns(self) -> tuple[str, ...]:
-        """The names of the network's inputs."""
+    columns: tuple[str, ...]
+    """The names of the network's inputs."""
 
+    @abstractmethod
     def network(self) -> "nn.Module":
         """A new, untrained network."""
 
-    def forecast(self, network: "nn.Module", history: History, horizon: int) -> Forecast: ...
+    @abstractmethod
+    def forecast(self, network: "nn.Module", history: History, horizon: int) -> Forecast:
+        """The steps after the end of a history."""
+
+    def to_json(self) -> dict[str, Any]:
+        """Whatever the reader has estimated that the weights depend on."""
+        return {}
+
+    def restored(self, content: dict[str, Any]) -> Self:
+        return self
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +96,7 @@ class Neural(Model):
         return NeuralFit(features, lesson.reader, network, self.context.seed, train(job))
 
     def load(self, folder: Path, panel: Panel) -> "NeuralFit":
-        """Only the weights are stored, in a form that knows no device; the rest is the panel's."""
+        """The weights are stored in a form that knows no device, and load onto the CPU."""
         from shelfcast.models.neural.runtime import seeded, tensors
 
         saved = read_versioned(folder / "network.json", _FORMAT)
@@ -96,6 +105,7 @@ class Neural(Model):
         if list(reader.columns) != saved["columns"]:
             log.warning("The network in %s was trained on other inputs; fitting again.", folder)
             return self.fit(panel)
+        reader = reader.restored(saved["reader"])
         with seeded(self.context.seed), np.load(folder / "weights.npz") as weights:
             network = reader.network()
             network.load_state_dict(tensors(weights))
@@ -123,8 +133,8 @@ class NeuralFit(Fitted):
         return Forecast(mean, np.concatenate(quantiles) if quantiles else None)
 
     def save(self, folder: Path) -> None:
-        content = {"format": _FORMAT, "columns": self.reader.columns, "curves": self.losses}
-        write_json(folder / "network.json", content)
+        content = {"columns": self.reader.columns, "reader": self.reader.to_json()}
+        write_json(folder / "network.json", {"format": _FORMAT, **content, "curves": self.losses})
         weights = {name: tensor.numpy() for name, tensor in self.network.state_dict().items()}
         with replacing(folder / "weights.npz") as scratch:
             np.savez(scratch, **weights)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
+from pydantic import Field, NonNegativeFloat
 
 from shelfcast.errors import InputError
 from shelfcast.model import LEVELS, Choice, Forecast, Range, Traits
@@ -14,7 +14,7 @@ from shelfcast.models.features.dates import date_columns
 from shelfcast.models.features.pools import labels_of
 from shelfcast.models.features.running import at, chunks, divide, fill
 from shelfcast.models.hyperparameters import PositiveCount, Weight
-from shelfcast.models.neural.base import Arrays, Lesson, Neural, require_rows
+from shelfcast.models.neural.base import Arrays, Lesson, Neural, Reader, require_rows
 from shelfcast.panel import Panel
 
 if TYPE_CHECKING:
@@ -40,10 +40,10 @@ class DeepAr(Neural):
     point: Annotated[float, Field(gt=0, lt=1)] | None = None
     """The quantile that serves as the point forecast; the mean if None."""
     max_rows: PositiveCount = 20_000
-    max_steps: PositiveCount = 280
+    max_steps: PositiveCount = 220
     batch_size: PositiveCount = 96
     learning_rate: Weight = 0.01
-    weight_decay: Annotated[float, Field(ge=0)] = 0.01
+    weight_decay: NonNegativeFloat = 0.01
 
     def lesson(self, features: Features, panel: Panel) -> Lesson:
         rng = np.random.default_rng(self.context.seed)
@@ -75,7 +75,7 @@ class DeepAr(Neural):
 
 
 @dataclass(frozen=True, eq=False)
-class DeepArReader:
+class DeepArReader(Reader):
     model: DeepAr
     columns: tuple[str, ...]
     vocabularies: tuple[pd.Index, ...]

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field
@@ -11,7 +11,7 @@ from shelfcast.model import Forecast
 from shelfcast.models.features import Design, Features, History, Rows
 from shelfcast.models.features.loglinear import LogLinear
 from shelfcast.models.hyperparameters import PositiveCount
-from shelfcast.models.neural.base import Arrays, Lesson, Neural, require_rows
+from shelfcast.models.neural.base import Arrays, Lesson, Neural, Reader, require_rows
 from shelfcast.panel import Panel
 
 if TYPE_CHECKING:
@@ -52,7 +52,7 @@ class Direct(Neural):
 
 
 @dataclass(frozen=True, eq=False)
-class DirectReader:
+class DirectReader(Reader):
     model: Direct
     columns: tuple[str, ...]
     start: LogLinear
@@ -64,6 +64,12 @@ class DirectReader:
         scaler = self.start.scaler
         inputs = len(scaler.centre) + int(scaler.gappy.sum())
         return DirectNetwork(inputs, self.model.width, self.model.dropout, self.model.encoder())
+
+    def to_json(self) -> dict[str, Any]:
+        return self.start.to_json()
+
+    def restored(self, content: dict[str, Any]) -> Self:
+        return replace(self, start=LogLinear.from_json(content))
 
     def batch(self, design: Design) -> Arrays:
         inputs, window = _split(design, self.model.window_length())

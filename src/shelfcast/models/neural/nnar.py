@@ -10,7 +10,7 @@ from shelfcast.model import Forecast, Range, Traits
 from shelfcast.models.features import Design, Features, History, Rows
 from shelfcast.models.features.running import at, fill
 from shelfcast.models.hyperparameters import Count, PositiveCount, Weight
-from shelfcast.models.neural.base import Lesson, Neural, require_rows
+from shelfcast.models.neural.base import Lesson, Neural, Reader, require_rows
 from shelfcast.panel import Panel
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ class Nnar(Neural):
     def lesson(self, features: Features, panel: Panel) -> Lesson:
         seasonal = panel.calendar.season * np.arange(1, self.seasonal_lags + 1)
         lags = np.union1d(np.arange(1, self.lags + 1), seasonal[seasonal < panel.n_periods])
-        reader = NnarReader(self, lags)
+        reader = NnarReader(self, tuple(f"lag{lag}" for lag in lags), lags)
         examples = features.examples(panel, 1, self.max_rows, self.context.seed, reader.design)
         require_rows(len(examples))
         weight = examples.weight / np.maximum(examples.design.noise, 0.1) ** 2
@@ -45,15 +45,12 @@ class Nnar(Neural):
 
 
 @dataclass(frozen=True, eq=False)
-class NnarReader:
+class NnarReader(Reader):
     """Works on demand net of known covariates, and puts their lift back at the end."""
 
     model: Nnar
+    columns: tuple[str, ...]
     lags: np.ndarray
-
-    @property
-    def columns(self) -> tuple[str, ...]:
-        return tuple(f"lag{lag}" for lag in self.lags)
 
     def network(self) -> "nn.Module":
         from shelfcast.models.neural.networks.committee import Committee

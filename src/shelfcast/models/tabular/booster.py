@@ -15,7 +15,7 @@ from shelfcast.models.features.loglinear import LogLinear
 
 log = logging.getLogger(__name__)
 
-_FIXED = {
+_FIXED: dict[str, Any] = {
     "tree_method": "hist",
     "max_bin": 64,
     "subsample": 0.5,

@@ -18,12 +18,12 @@ class Linear(Tabular):
     traits: ClassVar[Traits] = Traits(
         "tabular",
         "steady demand with trend and season",
-        space={"ridge": Range(0.1, 1000, log=True), "transform": Choice(("level", "log1p"))},
+        space={"ridge": Range(10, 5000, log=True), "transform": Choice(("level", "log1p"))},
     )
     learner_params: ClassVar[tuple[str, ...]] = ("ridge",)
 
-    ridge: PositiveFloat = 10.0
-    """Slight, but needed: several inputs are nearly sums of others."""
+    ridge: PositiveFloat = 200.0
+    """In rows' worth of evidence. Needed, since several inputs are nearly sums of others."""
 
     def regressor(self) -> Standardised:
         from sklearn.linear_model import Ridge

@@ -38,7 +38,8 @@ class Standardised:
         inputs, y = self._scaler(x).astype(float), y.reshape(len(y), -1)
         self._mean = np.average(y, axis=0, weights=weight)
         spread = np.sqrt(np.average((y - self._mean) ** 2, axis=0, weights=weight))
-        self._centre, self._unit = (self._mean, spread) if self.signed else (0 * spread, self._mean)
+        self._centre = self._mean if self.signed else np.zeros_like(spread)
+        self._unit = spread if self.signed else self._mean
         varying = np.flatnonzero((spread > 1e-9 * np.abs(self._mean)) & inputs.any())
         together = self.multi_output and len(varying) > 1
         self._estimators = []

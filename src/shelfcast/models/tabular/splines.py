@@ -140,7 +140,7 @@ class _Parent:
         self._fit = grid.products(values * residual)
         for direction in directions:
             self.account_for(direction, 0.0)
-        self.allowed = (grid.support(1.0 * (values != 0)) >= _MIN_SUPPORT).all(axis=0)
+        self.allowed = grid.support(1.0 * (values != 0)).min(axis=0) >= _MIN_SUPPORT
         self.allowed[[hinge.column for hinge in term]] = False
 
     def account_for(self, direction: np.ndarray, explained: float) -> None:

@@ -66,7 +66,7 @@ class DirectNetwork(nn.Module):
         gaps = torch.special.ndtri(levels).diff()
         self.register_buffer("levels", levels, persistent=False)
         self.register_buffer("gaps", gaps, persistent=False)
-        # Training starts from the first guess, with a bell curve around it.
+        # Training starts from the first guess, with a gamma distribution around it.
         nn.init.zeros_(self.head.weight)
         nn.init.zeros_(self.head.bias)
 
@@ -82,8 +82,10 @@ class DirectNetwork(nn.Module):
         spread, centre, gaps = outputs[:, 1:2], outputs[:, 2:3], outputs[:, 3:]
         steps = (self.gaps * (gaps + spread).clamp(max=_MAX_LOG).exp()).cumsum(dim=1)
         steps = functional.pad(steps, (1, 0))
-        offsets = steps - steps[:, _MEDIAN, None] + centre
-        return log_mean[:, 0], log_mean.detach().exp() * (1 + 0.6 * noise * offsets)
+        scores = steps - steps[:, _MEDIAN, None] + centre
+        # Wilson and Hilferty's cube turns normal scores into a gamma distribution's quantiles.
+        third = (0.65 * batch["noise"][:, None]).clamp(max=3.0) / 3
+        return log_mean[:, 0], log_mean.detach().exp() * (1 - third**2 + third * scores) ** 3
 
     def loss(self, batch: dict[str, Tensor]) -> Tensor:
         log_mean, quantiles = self(batch)
