@@ -8,6 +8,7 @@ import numpy as np
 
 _SAMPLE_ROWS = 20_000
 _MAX_DEVIATIONS = 12.0
+_LEAST_SPREAD = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +27,10 @@ class Scaler:
         missing = np.isnan(sample)
         centre = np.nansum(sample, axis=0) / np.maximum((~missing).sum(axis=0), 1)
         spread = np.where(missing, centre, sample).std(axis=0)
-        spread = np.where(spread > 1e-6 * np.abs(centre) + 1e-9, spread, np.inf)
+        varies = spread > 1e-6 * np.abs(centre) + 1e-9
+        # A ratio that hardly moves is noise. Blown up, it would let a learner memorise dates.
+        floor = min(_LEAST_SPREAD, np.median(spread[varies])) if varies.any() else 0.0
+        spread = np.where(varies, np.maximum(spread, floor), np.inf)
         low, high = (np.nan_to_num((e.reduce(x) - centre) / spread) for e in (np.fmin, np.fmax))
         low, high = np.maximum(low, -_MAX_DEVIATIONS), np.minimum(high, _MAX_DEVIATIONS)
         gappy = missing.any(axis=0) & ~missing.all(axis=0)
