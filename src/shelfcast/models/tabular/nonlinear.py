@@ -1,5 +1,6 @@
 """Support vectors, a random forest, adaptive splines and rule-based model trees."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -155,7 +156,9 @@ class _Named:
     make: Callable[[], Any]
 
     def fit(self, x: np.ndarray, y: np.ndarray, sample_weight: np.ndarray) -> Self:
-        self._estimator = self.make().fit(pd.DataFrame(x).add_prefix("x"), y, sample_weight)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", category=FutureWarning, module="cubist")
+            self._estimator = self.make().fit(pd.DataFrame(x).add_prefix("x"), y, sample_weight)
         return self
 
     def predict(self, x: np.ndarray) -> np.ndarray:
