@@ -73,10 +73,11 @@ def test_when_dvc_drives_the_stages_then_it_matches_the_flow_and_reruns_little(
     project("git", "add", ".")
     project("git", "commit", "--message", "First run")
 
-    project("dvc", "push", "--remote", _remote(project, tmp_path))
+    project("dvc", "remote", "add", "--local", "--default", "backup", str(tmp_path / "remote"))
+    project("dvc", "push")
     shutil.rmtree(project.folder / ".dvc/cache")
     forecast.unlink()
-    project("dvc", "pull", "--remote", "backup")
+    project("dvc", "pull")
     assert forecast.read_bytes() == first_week.published.read_bytes()
 
     output = project("dvc", "exp", "run", "-S", "select.under_weight=0.8", "compare")
@@ -85,8 +86,3 @@ def test_when_dvc_drives_the_stages_then_it_matches_the_flow_and_reruns_little(
     assert not {"ingest", "tag", "backtest"} & set(reran)
     changes = json.loads(project("dvc", "metrics", "diff", "--json"))["reports/metrics.json"]
     assert list(changes) == ["rmse6040"]
-
-
-def _remote(project, folder):
-    project("dvc", "remote", "add", "--local", "backup", str(folder / "remote"))
-    return "backup"

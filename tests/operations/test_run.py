@@ -108,6 +108,12 @@ def test_when_the_input_is_bad_then_the_run_exits_2_and_changes_nothing(shop, ar
     assert "tried again" not in shop.workspace.log.read_text()
 
 
+def test_when_mlflow_is_shared_then_the_sample_cannot_replace_its_champion(shop):
+    shared = f"--set=registry.tracking_uri={shop.tracking_uri}"
+    result = shop.command("run", "--workspace", "elsewhere", "--jobs", "1", shared)
+    assert (result.code, "registry.name" in result.err, shop.champion) == (2, True, 1)
+
+
 def test_when_real_sales_follow_the_sample_then_nothing_carries_over(server, tmp_path):
     shop = Shop(tmp_path, server.url)
     assert shop.command("run", "--models", "tsb", "--preset", "fast", "--jobs", "1").code == 0

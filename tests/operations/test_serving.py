@@ -82,6 +82,23 @@ def test_when_the_request_has_newer_sales_and_a_new_item_then_both_are_forecast(
     assert forecast["date"].min() == sales["date"].max() + pd.Timedelta(weeks=1)
 
 
+def test_when_a_model_knows_prices_ahead_then_a_request_must_bring_them(server, tmp_path):
+    import mlflow.pyfunc
+    from mlflow.exceptions import MlflowException
+
+    shop, sales = Shop(tmp_path, server.url), ledger(week=4).assign(price=2.5)
+    ahead = sales["day"] > ledger(week=1)["day"].max()
+    shop.export(sales[~ahead])
+    sales[ahead].drop(columns="units").to_csv(tmp_path / "prices.csv", index=False)
+    assert shop.run("--known", "price", "--future", "prices.csv").code == 0
+    model = mlflow.pyfunc.load_model(shop.version().source)
+    forecast = model.predict(sales.assign(units=sales["units"].mask(ahead)))
+    pd.testing.assert_frame_equal(forecast, read_forecast(shop.published))
+    with pytest.raises(MlflowException, match="price"):
+        model.predict(sales[~ahead])
+    assert shop.command("reproduce", "1", "--jobs", "1").code == 0
+
+
 def test_when_a_model_is_registered_then_it_holds_no_pickle(first_week):
     (folder,) = first_week.workspace.root.glob("mlartifacts/*/artifacts/model")
     suffixes = {path.suffix for path in folder.rglob("*") if path.is_file()}

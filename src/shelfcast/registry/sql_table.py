@@ -25,7 +25,7 @@ def publish(forecast: pd.DataFrame, settings: PublishSettings) -> None:
 
     schema, _, name = settings.table.rpartition(".")
     types = {"M": sql.Date, "f": sql.Double, "b": sql.Boolean}
-    columns = [
+    columns: list[sql.Column[Any]] = [
         sql.Column(str(column), types.get(values.dtype.kind, sql.Text))
         for column, values in forecast.items()
     ]

@@ -4,6 +4,7 @@ import shutil
 
 import pandas as pd
 
+from shelfcast.errors import InputError
 from shelfcast.files import remove
 from shelfcast.recipe import Recipe
 from shelfcast.registry import bundle
@@ -34,6 +35,11 @@ def carry(run: RunFolder, settings: Settings, versions: Versions) -> None:
         write_frame(issued, run.issued)
 
     champion = versions.aliased(CHAMPION)
+    if champion and simulated and not champion.simulated:  # a shared server's, not this workspace's
+        raise InputError(
+            f"No sales were named, and the sample must not replace the champion '{versions.name}'. "
+            "Name the sales, or choose another name with --set registry.name=NAME."
+        )
     if champion and champion.simulated == simulated:
         versions.fetch(champion, bundle.RECIPE, run.champion_recipe)
         versions.fetch(champion, bundle.CARRYOVER, run.last_carryover)

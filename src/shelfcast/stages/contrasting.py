@@ -46,7 +46,7 @@ def accuracy_lines(a: Backtest, b: Backtest, select: SelectSettings) -> list[str
         values.append(metric.value(audit, forecast))
         shares.append(metric.shares(audit, forecast))
         windows.append(f"{audit.actual.shape[1]} periods from {audit.cases['origin'][0].date()}")
-    found = paired_difference(*shares)
+    found = paired_difference(shares[0], shares[1])
     verdict = "The difference is not significant"
     if found.significant:
         verdict = f"{'B' if found.mean_difference > 0 else 'A'} is significantly more accurate"

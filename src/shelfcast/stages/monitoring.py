@@ -36,7 +36,7 @@ def keep_issue(run: RunFolder, settings: Settings, folder: Path) -> None:
     (incumbent,) = Contest(settings, run.cache, settings.horizon).run([entry])
 
     table = prediction.table(_LEVELS)
-    table = table.loc[:, :"demand_type"]  # type: ignore[misc]
+    table = table.loc[:, :"demand_type"]
     rows = panel.codes.get_indexer(prediction.items.index)
     yardstick = incumbent.forecasts.spread(known.rows, panel.n_items).mean[rows]
     origin = prediction.calendar.date(0)

@@ -70,7 +70,9 @@ class Workspace:
 
     @property
     def cache(self) -> "Cache":
-        return self.run("any").cache
+        from shelfcast.stages.folder import RunFolder
+
+        return RunFolder(self.root, self.root).cache
 
     def issues(self, period: str, *, simulated: bool) -> Path:
         """Where issued forecasts are kept, apart from those that they cannot be compared with."""
