@@ -56,7 +56,7 @@ class SegmentCalibration(_Frozen):
     """The share of each model's own quantiles. The rest goes to those from the item's history."""
     shifts: list[list[float]] = []
     """By step, then level: how far to move the level, in standard normal units."""
-    correlation: float = 0.2
+    correlation: float = 0.1
     """Between the errors of different steps, for totals over several periods."""
 
 

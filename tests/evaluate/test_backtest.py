@@ -23,7 +23,7 @@ def test_when_history_is_long_then_windows_match_the_expanding_splitter_of_sktim
     [
         (39, (15, 27), "2 of the 3"),
         (20, (8, 14), "first 6 of the 12"),
-        (2, (1,), "equal weights"),
+        (2, (1,), "fixed weights"),
         (1, (0,), "unknown"),
     ],
 )

@@ -74,7 +74,9 @@ class TestTheStandardPreset:
             board.loc["selected", "items"] - board.loc["selected", "rmsse_left_out"], abs=0.01
         )
         by_type = (
-            read_table(standard, "by_demand_type").groupby("model")[["items", "seconds"]].sum()
+            read_table(standard, "by_demand_type")
+            .groupby("model")[["items", "seconds"]]
+            .sum(min_count=1)
         )
         pd.testing.assert_frame_equal(
             by_type, board.loc[by_type.index, ["items", "seconds"]], rtol=1e-3, check_dtype=False
@@ -165,3 +167,9 @@ def test_when_the_challenger_is_worse_then_the_better_of_incumbent_and_champion_
     assert read_json(second.verdict)["winner"] == "champion"
     assert Recipe.read(second.recipe) == Recipe.read(good.recipe)
     assert_sound(forecast_table(second, bad), panel)
+
+
+def test_when_skipping_class_c_leaves_nothing_then_the_error_names_the_setting(tmp_path):
+    panel = make_panel(np.ones((2, 20)), abc_class="C")
+    with pytest.raises(InputError, match=r"policy\.class_c is skip"):
+        train(panel, tmp_path, settings_with(policy__class_c="skip"))

@@ -46,7 +46,7 @@ def shortfalls(windows: Windows, horizon: int, count: int) -> list[str]:
             f"The history allows {len(windows.origins)} of the {count} backtest windows."
         )
     if not windows.validation:
-        notices.append("No window is left for tuning or selection: the audit uses equal weights.")
+        notices.append("No window is left for tuning or selection: the audit uses fixed weights.")
     if windows.span < horizon:
         notices.append(f"Only the first {windows.span} of the {horizon} steps could be backtested.")
     return notices

@@ -1,7 +1,7 @@
 """Greedy forward selection with replacement (Caruana et al., 2004), for each segment."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
@@ -12,10 +12,22 @@ from shelfcast.select.field import Field
 Weights = dict[str, float]
 
 _ROUNDS = 12
-_STRONG_MODELS = 3
+_STRONG_MODELS = 5
+# A few windows share their shocks and mislead, so what is known of the models in general counts too.
+_TRACK_RECORD = {
+    "xgboost_tweedie": 3.0,
+    "mlp": 3.0,
+    "ets": 1.0,
+    "theta": 1.0,
+    "imapa": 0.5,
+    "tsb": 0.5,
+}
+_NO_RECORD = 0.2
+_LENIENCE = 0.1
+"""A model this far behind the best keeps about a third of its share."""
 _SMALLEST_WEIGHT = 0.03
 # How much evidence it takes for the data to count as much as the cautious choice.
-_EVEN_WINDOWS = 1.5
+_EVEN_WINDOWS = 5
 _EVEN_CASES = 150
 
 
@@ -47,17 +59,31 @@ def greedy(field: Field) -> Weights:
     return {name: times / len(kept) for name, times in Counter(n for _, n in kept).items()}
 
 
+def untested(names: Collection[str]) -> Weights:
+    """Weights for when there is no evidence at all."""
+    known = {name: _TRACK_RECORD[name] for name in names if name in _TRACK_RECORD}
+    return _shares(known or dict.fromkeys(names, 1.0))
+
+
 def _cautious(field: Field) -> Weights:
-    """The greedy weights, drawn towards equal shares of the strong models if windows are few."""
-    standings = field.standings
-    lowest = min(standings.values())
-    complete = [name for name in standings if field.backtest.models[name].ran.mean() > 0.5]
-    strong = [name for name in complete if standings[name] <= 1.1 * lowest][:_STRONG_MODELS]
-    if not strong:
+    """The greedy weights, drawn towards shares for all the strong models if windows are few."""
+    lowest = min(field.standings.values())
+    strength = {
+        name: _TRACK_RECORD.get(name, _NO_RECORD)
+        * np.exp((lowest - loss) / (_LENIENCE * lowest + 1e-12))
+        for name, loss in field.standings.items()
+        if field.backtest.models[name].ran.mean() > 0.5
+    }
+    strong = sorted(strength, key=strength.__getitem__, reverse=True)[:_STRONG_MODELS]
+    if not any(strength.values()):
         return greedy(field)
     windows = field.backtest.cases["window"].nunique()
-    equal = dict.fromkeys(strong, 1 / len(strong))
-    return _mixed(greedy(field), equal, windows / (windows + _EVEN_WINDOWS))
+    spread = _shares({name: float(strength[name]) for name in strong})
+    return _mixed(greedy(field), spread, windows / (windows + _EVEN_WINDOWS))
+
+
+def _shares(amounts: Mapping[str, float]) -> Weights:
+    return {name: amount / sum(amounts.values()) for name, amount in amounts.items()}
 
 
 def _mixed(first: Mapping[str, float], second: Mapping[str, float], share: float) -> Weights:
@@ -66,5 +92,4 @@ def _mixed(first: Mapping[str, float], second: Mapping[str, float], share: float
         name: share * first.get(name, 0.0) + (1 - share) * second.get(name, 0.0)
         for name in sorted({*first, *second})
     }
-    kept = {name: weight for name, weight in mix.items() if weight >= _SMALLEST_WEIGHT}
-    return {name: weight / sum(kept.values()) for name, weight in kept.items()}
+    return _shares({name: weight for name, weight in mix.items() if weight >= _SMALLEST_WEIGHT})

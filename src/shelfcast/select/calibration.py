@@ -21,8 +21,10 @@ from shelfcast.recipe import SegmentCalibration
 _MOST_CASES = 6000
 _MOST_TOTALS = 1500
 _ROUNDS = 5
+_MODELS_SHARE = 0.6
+"""Of the models' own quantiles in the mix, until the backtest shows otherwise."""
 _MOVES = np.linspace(-0.6, 0.6, 13)
-_CORRELATIONS = (0.0, 0.1, 0.2, 0.35, 0.5, 0.7)
+_CORRELATIONS = (0.0, 0.05, 0.1, 0.2, 0.35, 0.5, 0.7)
 # How much evidence it takes for the data to count as much as leaving things as they are.
 _EVEN_WINDOWS = 1.0
 _EVEN_POINTS = 100
@@ -61,7 +63,7 @@ def distribute(
 
 def _calibrate_segment(truth: Backtest, mean: np.ndarray) -> SegmentCalibration:
     names = list(truth.models)
-    prior = {name: 0.75 / len(names) for name in names}
+    prior = {name: _MODELS_SHARE / len(names) for name in names}
     if not len(mean):
         return SegmentCalibration(weights=prior)
     windows, points = truth.cases["window"].nunique(), (~np.isnan(truth.actual)).sum()
@@ -72,10 +74,12 @@ def _calibrate_segment(truth: Backtest, mean: np.ndarray) -> SegmentCalibration:
 
     sources = _sources(truth.cases, mean, truth.models)
     picked = _pick(sources, truth.actual, emphasis)
-    weights = {name: trust * picked[name] + (1 - trust) * prior[name] for name in names}
+    weights = {name: prior[name] + trust / 2 * (picked[name] - prior[name]) for name in names}
     weights = {name: round(weight, 3) for name, weight in weights.items() if weight >= 0.05}
     mixture = _mixture(sources, weights)
-    shifts = (trust * _best_shifts(mixture, truth.actual, emphasis)).round(3).tolist()
+    best = _best_shifts(mixture, truth.actual, emphasis)
+    # A few calm windows say little about the next one, so narrowing is trusted less than widening.
+    shifts = (np.where(best * SCORES > 0, trust, trust / 2) * best).round(3).tolist()
     fitted = Distribution(
         mean, _shifted(mixture, shifts), np.zeros(len(mean)), np.zeros(len(mean), dtype=bool)
     )

@@ -23,7 +23,8 @@ def decide(
 ) -> tuple[Recipe, dict[str, float]]:
     """The recipe for a history that stops before `end`, and the strategies' losses if compared."""
     rivals = candidates(backtest)
-    strategy, losses = settings.select.strategy or "blend", {}
+    strategy: str = settings.select.strategy or "blend"
+    losses = {}
     if strategy == "auto":
         losses = compare_strategies(rivals.validation, settings.select)
         strategy = min(losses, key=losses.__getitem__)

@@ -11,22 +11,20 @@ from shelfcast.errors import InputError
 from shelfcast.evaluate.metrics import selection_metric
 from shelfcast.model import SEGMENTS
 from shelfcast.recipe import Recipe, Selection
-from shelfcast.select.blend import Weights, blend
+from shelfcast.select.blend import Weights, blend, untested
 from shelfcast.select.combine import combine, meta_features, prior_weights
 from shelfcast.select.field import Field
 from shelfcast.settings.training import SelectSettings
 
 _STACK_PENALTY = 0.1
-_UNTESTED = ("moving_average", "tsb", "ets", "theta", "xgboost_tweedie", "mlp")
 
 
 def select(strategy: str, backtest: Backtest, settings: SelectSettings) -> Selection:
-    """Fit a strategy to a backtest's cases. With nothing to go on, sound models share equally."""
+    """Fit a strategy to a backtest's cases. With nothing to go on, the weights are fixed ones."""
     field = Field.of(backtest, selection_metric(settings))
     if field.backup is None:
-        names = [name for name in backtest.models if name in _UNTESTED] or list(backtest.models)
-        equal = {name: 1 / len(names) for name in names}
-        return Selection(strategy="equal", weights=dict.fromkeys(SEGMENTS, equal))
+        weights = dict.fromkeys(SEGMENTS, untested(backtest.models))
+        return Selection(strategy="fixed", weights=weights)
     selection = STRATEGIES[strategy](field, backtest, settings)
     backups = {segment: part.backup for segment, part in field.by_segment().items()}
     return selection.model_copy(update={"backups": dict.fromkeys(SEGMENTS, field.backup) | backups})

@@ -17,15 +17,15 @@ PRESETS: dict[str, dict[str, Any]] = {
     "standard": {
         "models": (*_FAST, "ets", "theta", "arima", "arima+xgboost", "mlp"),
         "policy": {"class_c": "cheap", "costly_items": 30},
-        "backtest": {"windows": 3},
-        "search": {"trials": 3, "models": ("tsb", "xgboost_tweedie"), "max_items": 200},
+        "backtest": {"windows": 4},
+        "search": {"trials": 3, "models": ("tsb", "xgboost_tweedie"), "max_items": 100},
         "select": {"strategy": "blend"},
     },
     "thorough": {
         "models": ("all",),
-        "policy": {"class_c": "cheap", "costly_items": 100},
+        "policy": {"class_c": "cheap", "costly_items": 50},
         "backtest": {"windows": 4},
-        "search": {"trials": 6, "models": ("all",), "max_items": 300},
+        "search": {"trials": 4, "models": ("all",), "max_items": 100},
         "select": {"strategy": "auto"},
     },
 }

@@ -5,6 +5,7 @@ import pandas as pd
 from shelfcast.backtest import INCUMBENT, SELECTED
 from shelfcast.files import read_json
 from shelfcast.ingest import IngestReport
+from shelfcast.ingest.report import counted
 from shelfcast.model import SEGMENTS
 from shelfcast.panel import Panel
 from shelfcast.settings import Settings
@@ -34,9 +35,10 @@ def summary_lines(run: RunFolder, settings: Settings) -> list[str]:
 def reading_lines(report: IngestReport, panel: Panel, settings: Settings) -> list[str]:
     source = "" if settings.data.sales else " of the simulated sample"
     first, last = panel.dates[0].date(), panel.dates[-1].date()
+    size = f"{counted(panel.n_items, 'item')} x {counted(panel.n_periods, panel.calendar.period)}"
     return [
         f"Read {report.rows_read:,} rows{source}, used {report.rows_used:,}: "
-        f"{panel.n_items:,} items x {panel.n_periods:,} {panel.calendar.period}s, {first} to {last}.",
+        f"{size}, {first} to {last}.",
         *(f"  {line}" for line in (*report.reading, *reading_notices(report))),
     ]
 

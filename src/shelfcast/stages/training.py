@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from shelfcast import schemas
 from shelfcast.backtest import INCUMBENT, SELECTED, Backtest
-from shelfcast.errors import ShelfcastError
+from shelfcast.errors import InputError, ShelfcastError
 from shelfcast.evaluate.backtesting import cut, incumbent_for, run_backtest
 from shelfcast.evaluate.contest import Contest
 from shelfcast.evaluate.metrics import selection_metric
@@ -72,6 +72,9 @@ def backtest(run: RunFolder, settings: Settings) -> None:
     cuts = [
         cut(panel, windows, o, agenda.repaired, contest, features=features) for o in windows.origins
     ]
+    latest = cuts[-1].known.tags
+    if len(latest) and not wanted(latest, settings.policy).any():
+        raise InputError("Every item is in class C, and policy.class_c is skip. Set it to cheap.")
     # Between full contests, class B is only refitted with the models that it already uses.
     class_a_only = {} if agenda.full else {n: "A" for n in names if n not in agenda.members}
     found, logs = run_backtest(cuts, names, read_json(run.tuned), contest, "backtest", class_a_only)
