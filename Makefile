@@ -5,7 +5,7 @@ INSTALLED := .venv/.installed
 .PHONY: demo test lint params pins
 
 demo: $(INSTALLED)  ## retrain and forecast on the simulated sample
-	@$(BIN)/shelfcast run
+	@$(BIN)/shelfcast run --workspace workspace/demo
 
 test: $(INSTALLED)
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup --quiet

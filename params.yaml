@@ -173,14 +173,14 @@ search:
   max_items: null
   # The share by which a tuned setting must validate better than the defaults.
   min_gain: 0.01
-  # Stop a trial whose first windows are worse than the median trial's.
+  # Stop a trial that is over 3% behind the best after a window.
   prune: true
   # By model and hyperparameter: a list of choices, or {low, high, log, integer}.
   spaces: {}
 
 # How the models' forecasts become one.
 select:
-  # blend, best, stack or fforma; auto compares the four and keeps the winner.
+  # blend, best, stack or fforma; auto compares the four and keeps a clear winner, else blend.
   strategy: null
   # The error that search and selection minimise.
   metric: rmsse

@@ -14,6 +14,7 @@ from shelfcast.settings import Settings
 from shelfcast.stages.attempt import Attempt
 from shelfcast.stages.failures import explained, may_pass
 from shelfcast.stages.pipeline import STAGES
+from shelfcast.stages.reading import in_a_fitting_period
 
 log = logging.getLogger(__name__)
 
@@ -51,12 +52,25 @@ def retrain(attempt: Attempt) -> list[str]:
 
 def run_once(settings: Settings, server: Server) -> list[str]:
     """Run the flow now. The caller holds the workspace's lock."""
+
+    def as_one_flow(attempt: Attempt) -> list[str]:
+        if server.process:
+            _head_start(attempt)
+        return as_flow(attempt.name, partial(retrain, attempt), server)
+
     with reporting_failure(settings):
-        attempt = Attempt(settings)
+        return attempted(as_one_flow, settings)
+
+
+def attempted(work: Callable[[Attempt], list[str]], settings: Settings) -> list[str]:
+    """Do a retrain's work as an attempt, and again by month if the rows turn out to be monthly."""
+
+    def once(fitting: Settings) -> list[str]:
+        attempt = Attempt(fitting)
         with attempt.underway():
-            if server.process:
-                _head_start(attempt)
-            return as_flow(attempt.name, partial(retrain, attempt), server)
+            return work(attempt)
+
+    return in_a_fitting_period(once, settings)
 
 
 @contextmanager

@@ -13,13 +13,13 @@ from pydantic import BaseModel
 
 from shelfcast import progress
 from shelfcast.errors import InputError
-from shelfcast.flows.retrain import reporting_failure, retrain
+from shelfcast.flows.retrain import attempted, reporting_failure, retrain
 from shelfcast.flows.server import Server
 from shelfcast.flows.tasks import FLOW, await_server
 from shelfcast.ingest import redact
 from shelfcast.settings import Settings
 from shelfcast.settings.operations import ScheduleSettings
-from shelfcast.stages.attempt import Attempt, check_settings
+from shelfcast.stages.attempt import check_settings
 from shelfcast.stages.stamps import sources_hash
 from shelfcast.stages.workspace import Workspace
 
@@ -40,9 +40,7 @@ def scheduled_retrain() -> None:
     settings = handover.settings
     os.chdir(handover.folder)
     with reporting_failure(settings), Workspace(settings.workspace).locked():
-        attempt = Attempt(settings)
-        with attempt.underway():
-            print("\n".join(retrain(attempt)))
+        print("\n".join(attempted(retrain, settings)))
 
 
 def serve(settings: Settings, server: Server) -> None:
@@ -55,7 +53,8 @@ def serve(settings: Settings, server: Server) -> None:
     except InputError as error:  # not fatal: the first export may be yet to come
         progress.announce(f"Warning: a run would fail now. {error}")
     await_server(server)
-    os.environ[_HANDOVER] = _Handover(folder=Path.cwd(), settings=settings).model_dump_json()
+    handover = _Handover(folder=Path.cwd(), settings=settings)
+    os.environ[_HANDOVER] = handover.model_dump_json(exclude_unset=True)
     progress.announce(
         f"Serving {FLOW}/{settings.registry.name} through {redact(server.url)}. "
         f"The next run is at {first:%Y-%m-%d %H:%M} ({schedule.timezone}). Stop with Ctrl-C."

@@ -55,6 +55,8 @@ def forecast(
         raise InputError(f"forecast takes a pandas DataFrame, not a {type(frame).__name__}.")
     flags = {f"data.{k}" if k in DataSettings.model_fields else k: v for k, v in settings.items()}
     chosen = load_settings(overrides={"horizon": horizon, **(params or {}), **flags})
+    if unusable := {"workspace", "output", "cluster"} & chosen.model_fields_set:
+        raise InputError(f"{', '.join(sorted(unusable))}: only `shelfcast run` takes this.")
     with tempfile.TemporaryDirectory(prefix="shelfcast-") as scratch:
         run = RunFolder(Path(scratch), Path(scratch))
         training.check_choices(run, chosen)

@@ -2,9 +2,10 @@
 
 import os
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, as_completed
+from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import cache
 from typing import TypeVar
 
 from shelfcast import progress
@@ -30,17 +31,18 @@ def using(executor: Executor | None) -> Iterator[None]:
 def local_workers(jobs: int) -> Executor | None:
     """A pool of `jobs` processes (0 for one a core) that outlives a stage; None for one job."""
     from joblib import cpu_count
-    from joblib.externals.loky import get_reusable_executor
 
     workers = jobs or cpu_count()
-    if workers == 1:
-        return None
-    executor: Executor = get_reusable_executor(
-        workers,
-        timeout=300,
-        env=_ONE_THREAD,
-        initializer=_start_worker,
-        initargs=(os.getpid(),),
+    return None if workers == 1 else _pool(workers)
+
+
+@cache
+def _pool(workers: int) -> Executor:
+    """Not loky's shared pool, which the caller's own joblib code expects to have to itself."""
+    from joblib.externals.loky import ProcessPoolExecutor
+
+    executor: Executor = ProcessPoolExecutor(
+        workers, timeout=300, env=_ONE_THREAD, initializer=_start_worker, initargs=(os.getpid(),)
     )
     return executor
 
@@ -55,11 +57,15 @@ def run(work: Callable[[Job], Result], jobs: Sequence[Job], label: str = "") -> 
                 results.append(work(job))
                 tick()
             return results
-        futures = [executor.submit(work, job) for job in jobs]
+        futures: list[Future[Result]] = []
         try:
+            futures.extend(executor.submit(work, job) for job in jobs)
             for future in as_completed(futures):
                 future.result()
                 tick()
+        except BrokenExecutor:
+            _pool.cache_clear()  # a worker died; the next try gets new ones
+            raise
         finally:
             for future in futures:
                 future.cancel()

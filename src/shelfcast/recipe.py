@@ -75,15 +75,31 @@ class Recipe(_Frozen):
 
     @staticmethod
     def settings_from(settings: Settings) -> dict[str, Any]:
-        return settings.model_dump(mode="json", include=_SETTINGS)
+        unused = {"policy": {"full_every", "error_limit"}}
+        return settings.model_dump(mode="json", include=_SETTINGS, exclude=unused)
 
     def as_settings(self) -> Settings:
         return Settings.model_validate(self.settings)
 
+    def saw(self, origin: date) -> bool:
+        """Whether sales from `origin` on played a part in these choices."""
+        return self.seen_before is not None and self.seen_before > origin
+
     def as_at(self, origin: date) -> "Recipe":
-        """The version to score at an origin: weights that saw later sales would flatter it."""
-        saw_later = self.seen_before is not None and self.seen_before > origin
-        return self.audited if saw_later and self.audited else self
+        """The version to score at an origin, since choices that saw later sales would flatter it.
+
+        If even the audited one saw them, it loses its choices for single items, which fit noise.
+        """
+        if not self.saw(origin):
+            return self
+        if self.audited:
+            return self.audited.as_at(origin)
+        selection = self.selection.model_copy(update={"winners": {}, "learner": None})
+        tuned = {
+            name: {key: params for key, params in scopes.items() if not key.startswith(ITEM_PREFIX)}
+            for name, scopes in self.tuned.items()
+        }
+        return self.model_copy(update={"selection": selection, "tuned": tuned})
 
     def segments_by_model(self) -> dict[str, set[str]]:
         """The models that this recipe needs, each with the segments that it is needed for."""

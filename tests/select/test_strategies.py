@@ -164,3 +164,10 @@ def test_when_demand_is_mostly_zero_then_calibration_keeps_the_zeros():
     cases = tested.cases.assign(level=1.0, chance=0.2, noise=2.2, cv2=0.16, whole=True)
     distribution, _ = calibrated_audit(replace(tested, cases=cases))
     assert distribution.at([0.5, 0.75, 0.9, 0.95])[0, 0].tolist() == [0, 0, 5, 6]
+
+
+def test_when_only_one_window_was_off_then_stacking_takes_it_for_a_shock():
+    actual, first, second = noisy(3, 3)
+    shock = np.where(np.arange(SHAPE[0]) < ITEMS, 0.6, 1.0)[:, None]
+    tested = backtest(shock * actual, first=first, second=second)
+    assert sum(select("stack", tested, SETTINGS).weights["smooth"].values()) == pytest.approx(1)

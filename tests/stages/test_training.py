@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from flawed_models import Broken, RaisesOnOne, Scaled, custom
+from flawed_models import Broken, Costly, RaisesOnOne, Scaled, custom
 from pipeline import settings_with, train
 from shelfcast import InputError
 from shelfcast.errors import ShelfcastError
@@ -43,6 +43,7 @@ class TestTheStandardPreset:
         mean = table.groupby("item")["mean"].mean()
         assert mean["all_zero"] < 0.1
         assert mean["discontinued"] < 1
+        assert set(table.query("item == 'discontinued'")["model"]) == {"dormant"}
         assert mean["constant"] == pytest.approx(7, rel=0.15)
         assert mean["fractional"] == pytest.approx(0.02, rel=0.6)
         assert mean["billions"] == pytest.approx(2e10, rel=0.3)
@@ -173,3 +174,62 @@ def test_when_skipping_class_c_leaves_nothing_then_the_error_names_the_setting(t
     panel = make_panel(np.ones((2, 20)), abc_class="C")
     with pytest.raises(InputError, match=r"policy\.class_c is skip"):
         train(panel, tmp_path, settings_with(policy__class_c="skip"))
+
+
+def test_when_the_champion_saw_the_audit_window_then_its_item_choices_do_not_count(tmp_path):
+    panel, settings = (
+        mixed_panel(40, 60),
+        settings_with(select={"strategy": "best", "best_scope": "item"}),
+    )
+    champion = Recipe.read(train(panel, tmp_path / "first", settings, last="select").challenger)
+    audit_origin, end = panel.dates[57].date(), panel.future_dates(1)[0].date()
+    assert champion.as_at(end) == champion
+    assert champion.as_at(audit_origin) == champion.audited
+    assert champion.audited.selection.winners
+    assert not champion.as_at(panel.dates[50].date()).selection.winners
+
+    champion.write(RunFolder(tmp_path / "earlier", tmp_path).champion_recipe)
+    earlier = train(panel.until(54), tmp_path / "earlier", settings, last="fit")
+    assert "which favours it" in " ".join(training_notices(earlier))
+
+
+def test_when_each_item_picks_its_model_then_its_quantiles_are_still_calibrated(tmp_path):
+    panel = make_panel(np.random.default_rng(0).gamma(20, 5, (500, 40)))
+    select = {"strategy": "best", "best_scope": "item"}
+    settings = settings_with(models="naive,drift,mean,tsb", select=select, backtest__windows=2)
+    assert read_json(train(panel, tmp_path, settings, last="compare").metrics)["coverage"] > 0.92
+
+
+def test_when_a_loaded_model_gets_a_few_items_then_they_are_forecast_as_among_all(tmp_path):
+    policy = {"routing": True, "costly_items": 2, "class_c": "skip"}
+    settings = settings_with(
+        models="naive,costly",
+        custom_models=custom(costly=Costly),
+        policy=policy,
+        gate__tolerance=10,
+    )
+    panel = mixed_panel(12, 60)
+    forecaster = Forecaster.load(train(panel, tmp_path, settings, last="fit").forecaster)
+    among_all = forecaster.predict().items
+    assert among_all["model"].str.contains("costly").sum() == 2
+    asked = panel.codes.isin(among_all.index[among_all["model"] == "naive"])
+    pd.testing.assert_frame_equal(
+        forecaster.predict(panel.take(asked)).items, among_all.loc[panel.codes[asked]]
+    )
+
+
+def test_when_nothing_can_be_scored_then_the_notices_say_what_went_untested(tmp_path):
+    settings = settings_with(search={"trials": 1, "models": "tsb"}, policy__error_limit=1)
+    run = train(make_panel([[0] * 20, [np.nan] * 19 + [3]]), tmp_path, settings)
+    notices = " ".join(training_notices(run))
+    for words in (
+        "goes untested",
+        "weights are fixed",
+        "2 trials of tsb failed",
+        "too new to test",
+    ):
+        assert words in notices
+    assert forecast_table(run, settings).groupby("item")["untrusted"].all().tolist() == [
+        False,
+        True,
+    ]

@@ -34,6 +34,8 @@ class Entry:
     scopes: Mapping[str, Params] = field(default_factory=dict)
     segments: Collection[str] = SEGMENTS
     classes: Collection[str] = "ABC"
+    barred: Collection[str] = ()
+    """Codes of items that it must not get."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +78,7 @@ class Contest:
         for params, in_scope in variants(entry.scopes, tags):
             model = self.build(entry.name, params)
             routed = route(model, entry.known, self.settings.policy, entry.classes)
+            routed &= ~tags.index.isin(entry.barred)
             answers = routed & in_scope & needed
             if model.traits.per_item:
                 learns = answers

@@ -26,6 +26,8 @@ class Verdict(BaseModel):
     winner: Contender
     """Whose recipe makes this week's forecast."""
     reason: str
+    routine: bool = True
+    """A tested challenger won a fair contest, so the reason needs no attention."""
     metric: str
     tolerance: float
     audit_origin: date
@@ -49,7 +51,10 @@ def judge(
     aside = ""
     if champion and len(audit.cases):
         try:
-            rivals["champion"] = _refitted(champion.as_at(origin), audit, history, settings, cache)
+            recipe = champion.as_at(origin)
+            rivals["champion"] = _refitted(recipe, audit, history, settings, cache)
+            if recipe.saw(origin):
+                aside = " The champion's weights were chosen on these periods, which favours it."
         except ShelfcastError as error:
             aside = f" The champion could not compete: {error}"
     common = np.logical_and.reduce([forecasts.ran for forecasts in rivals.values()])
@@ -63,6 +68,7 @@ def judge(
     return Verdict(
         winner=winner,
         reason=reason + aside,
+        routine=winner == "challenger" and winner in losses and not aside,
         metric=settings.select.metric,
         tolerance=settings.gate.tolerance,
         audit_origin=origin,

@@ -29,7 +29,10 @@ class Carryover(BaseModel):
     members: list[str]
     """The models in the recipe."""
     search_again: bool = False
-    """Set when the forecasts issued have degraded."""
+    """Set when the forecasts issued have degraded, or the settings have changed."""
+
+    def suits(self, settings: Settings) -> bool:
+        return self.settings_hash == _settings_hash(settings)
 
     def write(self, path: Path) -> None:
         write_json(path, {"format": FORMAT, **self.model_dump(mode="json")})
@@ -77,7 +80,7 @@ def set_agenda(panel: Panel, settings: Settings, last: Carryover | None) -> Agen
     runs = last.runs_since_search + (moved > 0)
     too_old = runs >= settings.policy.full_every or moved > panel.calendar.year // 4
     reasons = {
-        "the settings changed": last.settings_hash != _settings_hash(settings),
+        "the settings changed": not last.suits(settings),
         "recent forecasts have degraded": last.search_again,
         "a full search is due": too_old or settings.policy.full_every == 1,
         "the history allows other windows": last.span != fresh.span

@@ -1,5 +1,6 @@
 """Tuning every model that asks for it, on the windows before the audit."""
 
+import inspect
 import json
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
@@ -10,6 +11,7 @@ import pandas as pd
 
 from shelfcast.arrays import seeded_subset
 from shelfcast.cache import key_of
+from shelfcast.errors import InputError
 from shelfcast.evaluate.backtesting import Window, cut
 from shelfcast.evaluate.contest import Contest
 from shelfcast.evaluate.metrics import selection_metric
@@ -73,9 +75,14 @@ def tune(
     names = _tunable(contest)
     if not names or not windows.validation:
         return Tuning.without_search({})
+    if settings.search.gap >= windows.validation[-1]:
+        raise InputError(
+            f"search.gap leaves no history to learn from. Set it below {windows.validation[-1]}."
+        )
     trials = replace(contest, horizon=settings.horizon + settings.search.gap)
-    # The latest window comes first: it says most about which trials are hopeless.
+    # The latest window with any sales comes first: it says most about which trials are hopeless.
     whole = [cut(panel, windows, origin, repaired, trials) for origin in windows.validation[::-1]]
+    whole.sort(key=lambda window: not (window.actual > 0).any())
     history = cut(panel, windows, windows.audit, repaired, contest).known
     sample = whole[0].known.rows
     if settings.search.scope != "item" and settings.search.max_items:
@@ -137,7 +144,8 @@ def _open(
         ]
         folds = hasattr(model, "held_out") and _wants_folds(history, scope, contest)
         data = [history.panel.fingerprint, *(w.known.panel.fingerprint for w in windows)]
-        choices = (settings.search, settings.select, Recipe.settings_from(settings))
+        code = Path(inspect.getfile(type(model))).read_bytes()  # it may be the user's own
+        choices = (settings.search, settings.select, Recipe.settings_from(settings), code)
         key = key_of(name, scope, first, choices, *data, *(window.actual for window in windows))
         study = Study(
             studies / f"{key}.log", space, defaults, first, settings.search, settings.seed

@@ -13,7 +13,7 @@ Weights = dict[str, float]
 
 _ROUNDS = 12
 _STRONG_MODELS = 5
-# A few windows share their shocks and mislead, so what is known of the models in general counts too.
+# A few windows share their shocks and mislead, so how the models do in general counts too.
 _TRACK_RECORD = {
     "xgboost_tweedie": 3.0,
     "mlp": 3.0,

@@ -18,6 +18,8 @@ class Combined:
 
     mean: np.ndarray
     weights: pd.DataFrame
+    capped: np.ndarray
+    """The cases held down because the item has stopped selling."""
 
 
 def combine(selection: Selection, cases: pd.DataFrame, models: Mapping[str, Forecasts]) -> Combined:
@@ -41,8 +43,9 @@ def combine(selection: Selection, cases: pd.DataFrame, models: Mapping[str, Fore
         mean += weights[:, [column]] * np.nan_to_num(models[names[column]].mean)
     orphans = ~weights.any(axis=1)
     mean[orphans] = np.nan_to_num(cases["level"].to_numpy(float))[orphans, None]
-    mean = np.fmin(mean, cases["ceiling"].to_numpy(float)[:, None])
-    return Combined(mean, pd.DataFrame(weights, columns=names))
+    ceiling = cases["ceiling"].to_numpy(float)[:, None]
+    capped = (mean > ceiling).any(axis=1)
+    return Combined(np.fmin(mean, ceiling), pd.DataFrame(weights, columns=names), capped)
 
 
 def prior_weights(

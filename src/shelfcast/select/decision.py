@@ -13,13 +13,21 @@ from shelfcast.evaluate.metrics import selection_metric
 from shelfcast.model import LEVELS, SPARSE
 from shelfcast.recipe import Recipe, Selection, Tuned
 from shelfcast.select.calibration import calibrate, distribute
-from shelfcast.select.combine import combine
-from shelfcast.select.strategies import compare_strategies, select
+from shelfcast.select.combine import Combined, combine
+from shelfcast.select.strategies import compare_strategies, held_out_mean, select
 from shelfcast.settings import Settings
+
+_CLEAR_WIN = 0.01
+"""Another strategy replaces the blend only if it validates better by this share."""
 
 
 def decide(
-    backtest: Backtest, repaired: tuple[str, ...], tuned: Tuned, end: date, settings: Settings
+    backtest: Backtest,
+    repaired: tuple[str, ...],
+    tuned: Tuned,
+    audit_origin: date,
+    end: date,
+    settings: Settings,
 ) -> tuple[Recipe, dict[str, float]]:
     """The recipe for a history that stops before `end`, and the strategies' losses if compared."""
     rivals = candidates(backtest)
@@ -27,13 +35,15 @@ def decide(
     losses = {}
     if strategy == "auto":
         losses = compare_strategies(rivals.validation, settings.select)
-        strategy = min(losses, key=losses.__getitem__)
+        best = min(losses, key=losses.__getitem__)
+        strategy = best if losses[best] < (1 - _CLEAR_WIN) * losses["blend"] else "blend"
 
     def recipe_from(cases: Backtest, **more: object) -> Recipe:
         recipe = calibrated(select(strategy, cases, settings.select), cases, settings)
         return recipe.model_copy(update={"repaired": repaired, "tuned": tuned, **more})
 
-    return recipe_from(rivals, seen_before=end, audited=recipe_from(rivals.validation)), losses
+    audited = recipe_from(rivals.validation, seen_before=audit_origin)
+    return recipe_from(rivals, seen_before=end, audited=audited), losses
 
 
 def candidates(backtest: Backtest) -> Backtest:
@@ -43,7 +53,10 @@ def candidates(backtest: Backtest) -> Backtest:
 
 def calibrated(selection: Selection, backtest: Backtest, settings: Settings) -> Recipe:
     """A recipe for a selection, with quantiles calibrated on these cases."""
-    mean = combine(selection, backtest.cases, backtest.models).mean
+    if selection.winners or selection.learner:  # free enough to fit the very errors it is given
+        mean = held_out_mean(selection.strategy, backtest, settings.select)
+    else:
+        mean = combine(selection, backtest.cases, backtest.models).mean
     return Recipe(
         settings=Recipe.settings_from(settings),
         selection=selection,
@@ -53,10 +66,10 @@ def calibrated(selection: Selection, backtest: Backtest, settings: Settings) -> 
 
 def apply_recipe(
     recipe: Recipe, cases: pd.DataFrame, models: Mapping[str, Forecasts]
-) -> tuple[Distribution, pd.DataFrame]:
-    """The distribution that a recipe makes of its models' forecasts, and each model's weight."""
+) -> tuple[Distribution, Combined]:
+    """The distribution that a recipe makes of its models' forecasts, and how it got the mean."""
     combined = combine(recipe.selection, cases, models)
-    return distribute(recipe.calibration, cases, combined.mean, models), combined.weights
+    return distribute(recipe.calibration, cases, combined.mean, models), combined
 
 
 def as_forecasts(distribution: Distribution) -> Forecasts:

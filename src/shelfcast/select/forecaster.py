@@ -9,24 +9,20 @@ import numpy as np
 import pandas as pd
 
 from shelfcast.cache import Cache
-from shelfcast.calendar import Calendar
 from shelfcast.errors import InputError
-from shelfcast.evaluate.contest import Contest, Entry, Part, Result, folder_name, gather
+from shelfcast.evaluate.contest import Contest, Entry, Part, folder_name, gather
 from shelfcast.evaluate.jobs import OneAtATime, Outcome, guarded
-from shelfcast.evaluate.routing import wanted
+from shelfcast.evaluate.routing import route
 from shelfcast.files import replacing
 from shelfcast.model import Fitted
 from shelfcast.panel import Panel
 from shelfcast.prediction import Prediction
 from shelfcast.prepare.snapshot import Snapshot, snapshot, with_features, with_repair
 from shelfcast.recipe import Recipe
-from shelfcast.select.decision import apply_recipe
+from shelfcast.select.assembly import assemble
 from shelfcast.storage import read_panel, write_panel
 
 log = logging.getLogger(__name__)
-
-FALLBACK = "fallback"
-_SMALLEST_NAMED_WEIGHT = 0.005
 
 
 def fit_and_predict(
@@ -46,12 +42,14 @@ def fit_and_predict(
     known = _known(recipe, panel, contest)
     entries = _entries(recipe, known)
     if save is None:
-        return _assemble(recipe, panel, known, entries, contest.run(entries, "fitting"), contest)
-    with replacing(save) as scratch:
-        recipe.write(scratch / "recipe.json")
-        write_panel(panel, scratch / "history")
-        results = contest.run(entries, "fitting", into=scratch.resolve() / "members")
-    return _assemble(recipe, panel, known, entries, results, contest)
+        results = contest.run(entries, "fitting")
+    else:
+        with replacing(save) as scratch:
+            recipe.write(scratch / "recipe.json")
+            write_panel(panel, scratch / "history")
+            results = contest.run(entries, "fitting", into=scratch.resolve() / "members")
+    named = {entry.name: result for entry, result in zip(entries, results, strict=True)}
+    return assemble(recipe, panel, known, named)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,18 +73,12 @@ class Forecaster:
         horizon = horizon or self._contest.horizon
         _require_covariates(panel, horizon)
         known = _known(self.recipe, panel, replace(self._contest, horizon=horizon))
-        entries = _entries(self.recipe, known)
-        results = [
-            gather(
-                entry,
-                horizon,
-                [self._answer(entry, part, horizon) for part in self._contest.parts(entry)],
-            )
-            for entry in entries
-        ]
-        return _assemble(
-            self.recipe, panel, known, entries, results, replace(self._contest, horizon=horizon)
-        )
+        results = {}
+        for entry in _entries(self.recipe, known):
+            parts = self._contest.parts(replace(entry, barred=self._passed_over(entry.name)))
+            answers = [self._answer(entry, part, horizon) for part in parts]
+            results[entry.name] = gather(entry, horizon, answers)
+        return assemble(self.recipe, panel, known, results)
 
     @cached_property
     def _contest(self) -> Contest:
@@ -98,13 +90,22 @@ class Forecaster:
         )
 
     @cached_property
-    def _training_panels(self) -> dict[str, tuple[Panel, np.ndarray]]:
-        known = _known(self.recipe, self.history, self._contest, features=False)
+    def _trained_on(self) -> Snapshot:
+        return _known(self.recipe, self.history, self._contest, features=False)
+
+    @cached_property
+    def _training_rows(self) -> dict[str, np.ndarray]:
         return {
-            folder_name(entry.name, part.params): (known.panel, part.learns)
-            for entry in _entries(self.recipe, known)
+            folder_name(entry.name, part.params): part.learns
+            for entry in _entries(self.recipe, self._trained_on)
             for part in self._contest.parts(entry)
         }
+
+    def _passed_over(self, name: str) -> pd.Index:
+        """Stored items that a costly model was not spent on, however few items are asked for."""
+        model, stored = self._contest.build(name), self._trained_on
+        routed = route(model, stored, self._contest.settings.policy)
+        return stored.panel.codes[~routed & model.eligible(stored.panel) & model.traits.costly]
 
     def _answer(self, entry: Entry, part: Part, horizon: int) -> tuple[Part, np.ndarray, Outcome]:
         panel = entry.known.panel.take(part.learns)
@@ -120,13 +121,11 @@ class Forecaster:
             return part, part.learns, Outcome(error=f"{type(error).__name__}: {error}")
 
     def _fitted(self, name: str, part: Part, panel: Panel) -> Fitted:
-        if name not in self._training_panels:  # no stored item needed this model
+        if name not in self._training_rows:  # no stored item needed this model
             return part.model.fit(panel)
         if name not in self._restored:
-            trained_on, rows = self._training_panels[name]
-            self._restored[name] = part.model.load(
-                self.folder / "members" / name, trained_on.take(rows)
-            )
+            trained_on = self._trained_on.panel.take(self._training_rows[name])
+            self._restored[name] = part.model.load(self.folder / "members" / name, trained_on)
         return self._restored[name]
 
     def _aligned(self, panel: Panel) -> Panel:
@@ -145,7 +144,9 @@ class Forecaster:
                     f"This model needs the {flag} covariates {', '.join(missing)}, and the sales "
                     "given have none of that name. Add the columns, or retrain without them."
                 )
-        remembered = stored.attributes.reindex(panel.codes)
+        # The class too, or it would depend on which other items are asked for.
+        classes = self._trained_on.tags["abc_class"]
+        remembered = stored.attributes.assign(abc_class=classes).reindex(panel.codes)
         items = panel.items.assign(
             **{
                 str(name): panel.items[name].where(panel.items[name].notna(), column)
@@ -181,64 +182,3 @@ def _entries(recipe: Recipe, known: Snapshot) -> list[Entry]:
         Entry(name, known, recipe.tuned.get(name, {}), segments)
         for name, segments in recipe.segments_by_model().items()
     ]
-
-
-def _assemble(
-    recipe: Recipe,
-    panel: Panel,
-    known: Snapshot,
-    entries: list[Entry],
-    results: list[Result],
-    contest: Contest,
-) -> Prediction:
-    """Combine the members. An item that was never observed is forecast as zero, and counted."""
-    named = {entry.name: result for entry, result in zip(entries, results, strict=True)}
-    models = {
-        name: result.forecasts.spread(known.rows, panel.n_items) for name, result in named.items()
-    }
-    tags = known.tags.reindex(panel.codes)
-    tags = tags.assign(
-        demand_type=tags["demand_type"].fillna("new"),
-        abc_class=tags["abc_class"].fillna("C"),
-        whole=tags["whole"].eq(True),
-    )
-    distribution, weights = apply_recipe(recipe, tags.reset_index(names="item"), models)
-
-    failed = pd.DataFrame({name: forecasts.fell_back for name, forecasts in models.items()})
-    orphans = ~weights.any(axis=1)
-    shown = weights.mask(failed, 0.0).assign(
-        **{FALLBACK: weights.where(failed, 0.0).sum(axis=1) + orphans}
-    )
-    items = tags[["demand_type", "abc_class"]].assign(
-        model=_in_words(shown), fell_back=(shown[FALLBACK] > 0).to_numpy()
-    )
-    kept = wanted(tags, contest.settings.policy)
-    notices = [
-        f"{name} was skipped in the forecast: {r.error}" for name, r in named.items() if r.error
-    ]
-    counts = {
-        f"{name} fell back to a recent mean": int(f.fell_back.sum()) for name, f in models.items()
-    }
-    counts["No model applied, so the recent level is the forecast"] = int((orphans & kept).sum())
-    counts["Class C is skipped, so there is no forecast"] = int((~kept).sum())
-    notices += [
-        f"{what} for {count:,} of {len(tags):,} items." for what, count in counts.items() if count
-    ]
-    return Prediction(
-        Calendar(panel.calendar.period, panel.future_dates(1)[0].date()),
-        items[kept],
-        panel.items.loc[kept, list(panel.keys)],
-        distribution.take(kept),
-        tuple(notices),
-    )
-
-
-def _in_words(weights: pd.DataFrame) -> np.ndarray:
-    """`ets`, or `xgboost_tweedie 0.60, ets 0.40`, for each row."""
-    distinct, positions = np.unique(weights.to_numpy().round(2), axis=0, return_inverse=True)
-    labels = []
-    for row in distinct:
-        order = [at for at in np.argsort(-row, kind="stable") if row[at] >= _SMALLEST_NAMED_WEIGHT]
-        parts = [f"{weights.columns[at]} {row[at]:.2f}" for at in order]
-        labels.append(weights.columns[order[0]] if len(order) == 1 else ", ".join(parts))
-    return np.asarray(np.array(labels, dtype=object)[positions.ravel()])

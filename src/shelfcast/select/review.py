@@ -85,14 +85,17 @@ def winning_hyperparameters(winners: pd.DataFrame, items: pd.DataFrame) -> pd.Da
     return pd.DataFrame(rows, columns=columns).groupby(columns[:-1], as_index=False)[["wins"]].sum()
 
 
-def item_errors(rivals: Backtest, recipe: Recipe, limit: float | None) -> pd.DataFrame:
-    """Each item's backtest RMSE relative to its demand, and whether that is within the limit."""
+def item_errors(
+    rivals: Backtest, recipe: Recipe, codes: pd.Index, limit: float | None
+) -> pd.DataFrame:
+    """Each item's backtest RMSE relative to its demand. An untested item fails any limit."""
     mean = combine((recipe.audited or recipe).selection, rivals.cases, rivals.models).mean
     cases = {"squared": row_mean((mean - rivals.actual) ** 2), "sold": row_mean(rivals.actual)}
     items = (
         pd.DataFrame({**cases, "level": rivals.cases["level"]}).groupby(rivals.cases["item"]).mean()
     )
+    items = items.reindex(codes)
     demand = np.fmax(items["sold"], items["level"]).to_numpy(float)
     error = ratio(np.sqrt(items["squared"].to_numpy(float)), demand)
-    untrusted = error > (np.inf if limit is None else limit)
+    untrusted = limit is not None and (error > limit) | items["squared"].isna().to_numpy()
     return pd.DataFrame({"relative_error": error, "untrusted": untrusted}, index=items.index)

@@ -11,12 +11,11 @@ from shelfcast.errors import InputError
 from shelfcast.evaluate.metrics import selection_metric
 from shelfcast.model import SEGMENTS
 from shelfcast.recipe import Recipe, Selection
-from shelfcast.select.blend import Weights, blend, untested
+from shelfcast.select.blend import blend, untested
 from shelfcast.select.combine import combine, meta_features, prior_weights
 from shelfcast.select.field import Field
+from shelfcast.select.stack import stacked
 from shelfcast.settings.training import SelectSettings
-
-_STACK_PENALTY = 0.1
 
 
 def select(strategy: str, backtest: Backtest, settings: SelectSettings) -> Selection:
@@ -30,23 +29,29 @@ def select(strategy: str, backtest: Backtest, settings: SelectSettings) -> Selec
     return selection.model_copy(update={"backups": dict.fromkeys(SEGMENTS, field.backup) | backups})
 
 
-def compare_strategies(validation: Backtest, settings: SelectSettings) -> dict[str, float]:
-    """Each strategy's loss on cases that it was not fitted to.
+def held_out_mean(strategy: str, backtest: Backtest, settings: SelectSettings) -> np.ndarray:
+    """A strategy's forecast for each case, when it was not fitted to that case.
 
     Each window is held out in turn. A single window is split into two halves of its items.
     """
-    metric = selection_metric(settings)
-    windows = validation.cases["window"].to_numpy()
+    windows = backtest.cases["window"].to_numpy()
     folds = windows if len(set(windows)) > 1 else np.arange(len(windows)) % 2
-    losses = {}
-    for strategy in STRATEGIES:
-        mean = np.full(validation.actual.shape, np.nan)
-        for fold in np.unique(folds):
-            held = validation.take(folds == fold)
-            selection = select(strategy, validation.take(folds != fold), settings)
-            mean[folds == fold] = combine(selection, held.cases, held.models).mean
-        losses[strategy] = metric.loss(validation, metric.input_from_mean(mean, validation.cases))
-    return losses
+    mean = np.full(backtest.actual.shape, np.nan)
+    for fold in np.unique(folds):
+        held = backtest.take(folds == fold)
+        selection = select(strategy, backtest.take(folds != fold), settings)
+        mean[folds == fold] = combine(selection, held.cases, held.models).mean
+    return mean
+
+
+def compare_strategies(validation: Backtest, settings: SelectSettings) -> dict[str, float]:
+    """Each strategy's loss out of sample."""
+    metric = selection_metric(settings)
+    means = {strategy: held_out_mean(strategy, validation, settings) for strategy in STRATEGIES}
+    return {
+        strategy: metric.loss(validation, metric.input_from_mean(mean, validation.cases))
+        for strategy, mean in means.items()
+    }
 
 
 def _blend(field: Field, backtest: Backtest, settings: SelectSettings) -> Selection:
@@ -70,35 +75,8 @@ def _best(field: Field, backtest: Backtest, settings: SelectSettings) -> Selecti
 def _stack(field: Field, backtest: Backtest, settings: SelectSettings) -> Selection:
     weights = blend(field)
     for segment, part in field.by_segment().items():
-        weights[segment] = _regress(part, weights[segment])
+        weights[segment] = stacked(part, weights[segment])
     return Selection(strategy="stack", weights=weights)
-
-
-def _regress(field: Field, prior: Weights) -> Weights:
-    """Non-negative ridge regression of sales on the forecasts, drawn towards the blend.
-
-    Rows are weighted as in the pooled RMSSE. The weights need not sum to one, so bias is corrected.
-    """
-    from scipy.optimize import nnls
-
-    truth = field.backtest
-    names = [name for name in field.forecasts if truth.models[name].ran.all()]
-    scale = truth.cases["scale"].to_numpy(float)
-    usable = ~np.isnan(truth.actual) & (scale > 0)[:, None]
-    if not names or usable.sum() <= len(names):
-        return prior
-    spread = np.sqrt(np.broadcast_to(scale[:, None], usable.shape)[usable])
-    design = np.column_stack([truth.models[name].mean[usable] / spread for name in names])
-    start = np.array([prior.get(name, 0.0) for name in names])
-    start = start / start.sum() if start.any() else np.full(len(names), 1 / len(names))
-    target = truth.actual[usable] / spread
-    pull = np.sqrt(_STACK_PENALTY * ((target - design @ start) ** 2).sum() + 1e-12)
-    fitted, _ = nnls(np.vstack([design, pull * np.eye(len(names))]), np.r_[target, pull * start])
-    kept = {
-        name: float(weight) for name, weight in zip(names, fitted, strict=True) if weight > 0.01
-    }
-    total = sum(kept.values())
-    return {name: weight * float(fitted.sum()) / total for name, weight in kept.items()} or prior
 
 
 def _fforma(field: Field, backtest: Backtest, settings: SelectSettings) -> Selection:

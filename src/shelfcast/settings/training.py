@@ -80,7 +80,7 @@ class SearchSettings(Section):
     min_gain: float = Field(0.01, ge=0)
     """The share by which a tuned setting must validate better than the defaults."""
     prune: bool = True
-    """Stop a trial whose first windows are worse than the median trial's."""
+    """Stop a trial that is over 3% behind the best after a window."""
     spaces: dict[str, dict[str, Any]] = Field(default_factory=dict)
     """By model and hyperparameter: a list of choices, or {low, high, log, integer}."""
 
@@ -89,7 +89,7 @@ class SelectSettings(Section):
     """How the models' forecasts become one."""
 
     strategy: Strategy | Literal["auto"] | None = None
-    """blend, best, stack or fforma; auto compares the four and keeps the winner."""
+    """blend, best, stack or fforma; auto compares the four and keeps a clear winner, else blend."""
     metric: str = "rmsse"
     """The error that search and selection minimise."""
     best_scope: Literal["segment", "item"] = "segment"

@@ -55,6 +55,8 @@ def _bring_up_to_date(run: RunFolder, settings: Settings, issued: pd.DataFrame) 
     between = issued["origin"].between(trained_to, panel.future_dates(1)[0], inclusive="neither")
     update = {
         "runs_since_search": last.runs_since_search + issued["origin"][between].nunique(),
-        "search_again": degraded(realised(issued, panel), settings.monitor),
+        # Other settings are marked here too, so that a resumed run sees that its agenda is stale.
+        "search_again": not last.suits(settings)
+        or degraded(realised(issued, panel), settings.monitor),
     }
     last.model_copy(update=update).write(run.last_carryover)

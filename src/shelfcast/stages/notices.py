@@ -1,5 +1,7 @@
 """What a run dropped, skipped or replaced, in words."""
 
+import pandas as pd
+
 from shelfcast.files import read_json
 from shelfcast.ingest import IngestReport
 from shelfcast.ingest.report import counted
@@ -22,6 +24,9 @@ def training_notices(run: RunFolder) -> list[str]:
             why = next(iter(model.reasons))
             notices.append(f"{name} fell back {model.fallbacks:,} times in the backtest: {why}")
     verdict = read_json(run.verdict)
-    if verdict["winner"] != "challenger":
+    if not verdict["routine"]:
         notices.append(f"{verdict['reason']} The {verdict['winner']} makes the forecast.")
+    trials = pd.read_parquet(run.trials)
+    for name, count in trials.loc[trials["state"] == "failed", "model"].value_counts().items():
+        notices.append(f"{counted(count, 'trial')} of {name} failed or could not be scored.")
     return [*notices, *Prediction.read(run.prediction).notices]

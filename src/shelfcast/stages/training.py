@@ -97,24 +97,32 @@ def select(run: RunFolder, settings: Settings) -> None:
     """Choose weights and calibration, and score that choice on the audit window."""
     panel, agenda, tested = read_panel(run.panel), read_agenda(run), Backtest.read(run.backtest)
     end = panel.future_dates(1)[0].date()
-    recipe, losses = decision.decide(tested, agenda.repaired, read_json(run.tuned), end, settings)
+    audit_origin = panel.calendar.date(agenda.windows.audit).date()
+    tuned = read_json(run.tuned)
+    recipe, losses = decision.decide(tested, agenda.repaired, tuned, audit_origin, end, settings)
 
     audit = tested.audit
     issued, _ = decision.apply_recipe(recipe.audited or recipe, audit.cases, audit.models)
     models = {SELECTED: decision.as_forecasts(issued), INCUMBENT: audit.models[INCUMBENT]}
     replace(audit, models=models).write(run.audit)
-    errors = review.item_errors(tested, recipe, settings.policy.error_limit)
+    errors = review.item_errors(tested, recipe, panel.codes, settings.policy.error_limit)
     write_frame(errors, run.item_errors)
 
     notices = shortfalls(agenda.windows, settings.horizon, settings.backtest.windows or 1)
+    if recipe.selection.strategy == "fixed":
+        notices.append(
+            f"The backtest gives no {settings.select.metric}, so the weights are fixed ones."
+        )
     if warning := decision.metric_warning(tested, settings):
         notices.append(warning)
     if untrusted := int(errors["untrusted"].sum()):
-        notices.append(f"{untrusted:,} items exceed the error limit and are marked as untrusted.")
+        notices.append(
+            f"{untrusted:,} items are untrusted: over the error limit, or too new to test."
+        )
     report = {
         "strategy": recipe.selection.strategy,
         "incumbent": incumbent_for(panel, agenda.windows),
-        "audit_origin": panel.calendar.date(agenda.windows.audit).date(),
+        "audit_origin": audit_origin,
         "validation_losses": {name: loss for name, loss in losses.items() if loss < float("inf")},
         "notices": notices,
     }
