@@ -1,6 +1,9 @@
 """Running independent jobs in this process, in worker processes, or on a cluster."""
 
+import gc
 import os
+import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
 from contextlib import contextmanager
@@ -74,8 +77,7 @@ def run(work: Callable[[Job], Result], jobs: Sequence[Job], label: str = "") -> 
 
 def _start_worker(parent: int) -> None:
     """Make a worker end with its parent: after a kill it would otherwise run on for minutes."""
-    import threading
-    import time
+    gc.set_threshold(50_000, 20, 20)  # by default, collections take a seventh of the import time
 
     def watch() -> None:
         while os.getppid() == parent:
