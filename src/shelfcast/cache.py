@@ -59,6 +59,8 @@ def key_of(*parts: object) -> str:
 def source_hash() -> str:
     """A hash of the package's source, which tells versions apart with or without git."""
     digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parent.rglob("*.py")):
+    package = Path(__file__).parent
+    # The flows compute nothing, and lie here in a wheel but not in a checkout.
+    for path in sorted(set(package.rglob("*.py")) - set(package.glob("flows/*.py"))):
         digest.update(path.read_bytes())
     return digest.hexdigest()[:12]

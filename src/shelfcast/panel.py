@@ -11,8 +11,10 @@ import pandas as pd
 from shelfcast.calendar import Calendar
 
 # Item columns that describe today's stock position. Models never see them: they were not known
-# at past origins.
-STOCK_COLUMNS = ("abc_class", "on_hand", "on_order", "min_order", "pack_size")
+# at past origins. For the same reason, a price or lead time that has changed keeps its first value,
+# and its latest has a column of its own.
+LATEST = {"price": "latest_price", "lead_time": "latest_lead_time"}
+STOCK_COLUMNS = ("abc_class", "on_hand", "on_order", "min_order", "pack_size", *LATEST.values())
 
 
 @dataclass(frozen=True, eq=False)

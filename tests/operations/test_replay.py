@@ -1,5 +1,6 @@
 """Weeks of unattended running in one workspace: the small version of benchmarks/replay.py."""
 
+import os
 import shutil
 from dataclasses import dataclass
 
@@ -154,7 +155,12 @@ def test_when_pruned_then_the_champion_and_its_predecessor_still_work(replay, tm
     shop = Shop(shutil.copytree(replay[0].folder, tmp_path / "shop"))
     stored = shop.workspace.datasets / ".dvc" / "cache"
     files_before = sum(path.is_file() for path in stored.rglob("*"))
+    notes = shop.workspace.root / "studies" / "notes.txt"
+    notes.parent.mkdir(exist_ok=True)
+    notes.touch()
+    os.utime(notes, (0, 0))
     assert shop.command("prune", "--keep", "1").code == 0
+    assert notes.exists()
     assert [run.root.name[:5] for run, _ in shop.workspace.runs()] == ["00002", "00006"]
     assert {int(found.version) for found in shop.mlflow.search_model_versions()} == {2, 5}
     assert len(list(shop.workspace.root.glob("mlartifacts/*/artifacts/model"))) == 2

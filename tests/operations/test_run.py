@@ -120,6 +120,17 @@ def test_when_real_sales_follow_the_sample_then_nothing_carries_over(server, tmp
     shop.export(ledger(week=1))
     assert "the new champion" in shop.run().out
     assert not any(shop.latest.carried.iterdir())
+    assert (shop.command("rollback").code, shop.champion) == (2, 2)
+
+
+def test_when_other_items_come_by_month_with_a_master_then_they_start_afresh(shop):
+    months = pd.date_range("2021-01-01", periods=30, freq="MS")
+    shop.export(pd.DataFrame({"sku": "new", "day": months, "units": 50 + months.day_of_week}))
+    (shop.folder / "master.csv").write_text("sku,brand\nnew,acme\n")
+    assert "30 months" in shop.run("--items", "master.csv", "--static", "brand").out
+    assert [state.status for _, state in shop.workspace.runs()] == ["finished", "finished"]
+    assert not shop.latest.champion_recipe.exists()
+    assert "3 x month" in shop.command("forecast", "sales.csv", "--jobs", "1").out
 
 
 def test_when_settings_hold_passwords_then_no_file_and_no_message_does(shop, server):

@@ -10,6 +10,7 @@ from finished_run import finished_run
 from pipeline import as_ledger
 from shelfcast.cli import main
 from shelfcast.files import read_json
+from shelfcast.storage import read_panel
 from support import make_panel, mixed_panel
 
 
@@ -148,3 +149,19 @@ def test_when_the_report_is_asked_for_then_it_is_opened_or_copied(run, monkeypat
 def test_when_there_is_no_run_then_the_command_says_how_to_start(command, tmp_path, capsys):
     assert main([command, "--workspace", str(tmp_path)]) == 2
     assert "shelfcast run" in capsys.readouterr().err
+
+
+def test_when_lead_time_and_price_changed_then_models_see_the_first_and_the_plan_the_latest(
+    tmp_path, monkeypatch, capsys
+):
+    monkeypatch.chdir(tmp_path)
+    panel = make_panel(np.ones((1, 20)))
+    ledger = as_ledger(panel).assign(lead_time=[1] * 15 + [2] * 5, price=[4] * 19 + [5], on_order=3)
+    run, _ = finished_run(tmp_path, panel, ledger=ledger)
+
+    assert read_panel(run.panel).attributes.to_dict("list") == {"price": [4], "lead_time": [1]}
+    assert read(run.plan)[["price", "lead_time"]].to_numpy().tolist() == [[5, 2]]
+
+    (tmp_path / "stock.csv").write_text("item,on_hand\nitem0,3\n")
+    assert main(["plan", "--items", "stock.csv"]) == 0
+    assert "goods delivered since count twice" in capsys.readouterr().out

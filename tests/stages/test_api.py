@@ -99,7 +99,8 @@ def test_when_asking_for_help_then_no_slow_library_is_imported():
 
 def test_when_rows_are_monthly_then_only_a_chosen_week_is_refused(tmp_path, capsys):
     as_ledger(mixed_panel(4, 30, "month")).to_csv("sales.csv", index=False)
-    (tmp_path / "params.yaml").write_text("period: week\njobs: 1\n")
+    (tmp_path / "params.yaml").write_text("period: week\njobs: 1\noutput: published.csv\n")
     assert main(["prepare", "sales.csv"]) == 0
+    assert not (tmp_path / "published.csv").exists()
     assert "4 items x 30 months" in capsys.readouterr().out
     assert main(["prepare", "sales.csv", "--period", "week"]) == 2

@@ -4,12 +4,13 @@ from argparse import Namespace
 from functools import partial
 
 from shelfcast.cli.console import quietly
+from shelfcast.cli.latest import typed_output
 from shelfcast.cli.options import settings_from
 
 
 def prepare(arguments: Namespace) -> None:
     settings = settings_from(arguments)
-    output = settings.output or settings.workspace / "prepared.csv"
+    output = typed_output(arguments) or settings.workspace / "prepared.csv"
 
     from shelfcast import parallel
     from shelfcast.stages.reading import in_a_fitting_period, prepared_table, read_sales

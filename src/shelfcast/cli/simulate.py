@@ -7,6 +7,7 @@ from tempfile import TemporaryDirectory
 from shelfcast.cli.console import quietly
 from shelfcast.cli.latest import settings_for, typed_output
 from shelfcast.cli.options import overrides_from, settings_from
+from shelfcast.errors import InputError
 from shelfcast.stages.workspace import Workspace
 
 _READING = ("data.", "period", "as_of")
@@ -21,6 +22,8 @@ def simulate(arguments: Namespace) -> None:
     if latest and not arguments.sales:
         settings = settings_for(latest, arguments)
     read_again = any(key.startswith(_READING) for key in overrides_from(arguments))
+    if read_again and any(":***@" in source for source in settings.data.sales):
+        raise InputError("Passwords are not stored. Name the database again to read it anew.")
 
     from shelfcast import parallel
     from shelfcast.stages import simulating
@@ -34,6 +37,7 @@ def simulate(arguments: Namespace) -> None:
         TemporaryDirectory(prefix="shelfcast-") as scratch,
     ):
         panel, in_periods = simulating.sales_of(None if read_again else latest, settings)
+        settings = settings.model_copy(update={"period": panel.calendar.period})
         found = simulating.simulate(panel, settings, Path(scratch), in_periods=in_periods)
         write_table(found.curves.table(), output)
         report = add_simulation(latest, found, panel) if latest else None

@@ -16,7 +16,7 @@ from shelfcast.ingest.report import Tally, counted, some
 from shelfcast.ingest.side import Side, read_sides
 from shelfcast.ingest.sources import Source
 from shelfcast.ingest.table import Coded, is_text, is_unnamed
-from shelfcast.panel import STOCK_COLUMNS
+from shelfcast.panel import LATEST, STOCK_COLUMNS
 from shelfcast.settings import Settings
 from shelfcast.settings.data import DataSettings
 
@@ -39,7 +39,10 @@ def item_table(
     found |= {column for layout in layouts for column in layout.roles.values()}
     for name, columns in _wanted(ledger, data).items():
         if name not in items:
-            items[name] = _from_ledger(ledger, name, columns, calendar, data, tally)
+            first, latest = _from_ledger(ledger, name, columns, calendar, data, tally)
+            items[name] = latest if name in STOCK_COLUMNS else first
+            if name in LATEST and not np.array_equal(first, latest, equal_nan=True):
+                items[LATEST[name]] = latest
     for side in (s for source in master for s in read_sides(source, keys, None, settings)):
         found |= set(side.table.columns)
         for name, values in _from_master(side, calendar, data, tally).items():
@@ -47,6 +50,8 @@ def item_table(
                 given = values.set_axis(keys.index)
                 alike = name in items and items[name].dtype == given.dtype
                 items[name] = given.where(given.notna(), items[name]) if alike else given
+                if LATEST.get(name) in items:
+                    items[LATEST[name]] = given.fillna(items[LATEST[name]])
     for name in (*data.static, *data.roles.values()):
         if not names.find(name, found):
             hint = did_you_mean(name, [c for lines in ledger.lines for c in lines.scan.columns])
@@ -103,25 +108,26 @@ def _from_ledger(
     calendar: Calendar,
     data: DataSettings,
     tally: Tally,
-) -> np.ndarray:
-    """Each item's value on its first row that gives one or, for stock, on its latest."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each item's value on its first row that gives one, and on its latest."""
     sources = list(ledger_cells(ledger.lines, columns))
     numeric = all(_is_numeric(name, cells.values, lines.scan.typed) for lines, cells in sources)
     marks = ledger_decimals(ledger.lines, columns, data, tally) if numeric else {}
-    chosen = np.full(len(ledger.keys), np.nan) if numeric else np.full(len(ledger.keys), None)
-    earliest = np.full(len(ledger.keys), np.iinfo(np.int64).max)
-    direction, offset = -1 if name in STOCK_COLUMNS else 1, 0
+    chosen = np.full((2, len(ledger.keys)), np.nan if numeric else None)
+    bounds, offset = np.iinfo(np.int64), 0
+    ends = np.full(len(ledger.keys), bounds.max), np.full(len(ledger.keys), bounds.min)
     for lines, cells in sources:
         key = id(lines.scan)
         values = _values(name, columns[key], cells.values, marks.get(key), calendar, tally)
         rows = np.flatnonzero(cells.mapped(pd.notna(values)).rows())
         item = lines.item.rows()[rows]
-        order = direction * ((lines.day.rows()[rows].astype(np.int64) << 36) + offset + rows)
-        np.minimum.at(earliest, item, order)
-        wins = order == earliest[item]
-        chosen[item[wins]] = values[cells.positions[rows[wins]]]
+        order = (lines.day.rows()[rows].astype(np.int64) << 36) + offset + rows
+        for extreme, end, kept in zip((np.minimum, np.maximum), ends, chosen, strict=True):
+            extreme.at(end, item, order)
+            wins = order == end[item]
+            kept[item[wins]] = values[cells.positions[rows[wins]]]
         offset += len(lines.numbers)
-    return chosen
+    return chosen[0], chosen[1]
 
 
 def _is_numeric(name: str, values: pa.Array, typed: bool) -> bool:
@@ -204,7 +210,7 @@ def _with_valid_roles(items: pd.DataFrame, tally: Tally) -> pd.DataFrame:
         items["abc_class"] = classes.where(classes.isin(list("ABC")))
         if len(odd := classes[classes.notna() & items["abc_class"].isna()].unique()):
             tally.notice(f"Classes other than A, B and C count as empty: {some(odd)}.")
-    for role in ("lead_time", "on_order", "min_order", "pack_size"):
+    for role in ("lead_time", LATEST["lead_time"], "on_order", "min_order", "pack_size"):
         if role in items and len(odd := items.index[items[role] < 0]):
             tally.notice(f"A negative {role} counts as empty: {some(odd)}.")
             items.loc[odd, role] = np.nan

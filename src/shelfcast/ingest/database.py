@@ -58,7 +58,9 @@ def extract(url: str, data: DataSettings, path: Path) -> None:
     except exc.SQLAlchemyError as error:
         cause = _scrub(str(getattr(error, "orig", error)), url).strip().partition("\n")[0]
         # A server that is down may be back for the next try; a wrong password will not be.
-        passing = re.search(r"refused|timeout|timed out|closed|starting up|shutting|Lost", cause)
+        passing = re.search(
+            r"refused|time(d )?out|closed|starting up|shutting|Lost|locked|Temporary", cause
+        )
         failure = (ShelfcastError if passing else InputError)(f"Cannot read {shown}: {cause}")
     # Raised out here so that the driver's error, which may quote the URL, is not chained to it.
     raise failure

@@ -7,7 +7,7 @@ import pandas as pd
 
 from shelfcast.arrays import carried_forward
 from shelfcast.calendar import Calendar
-from shelfcast.panel import Panel
+from shelfcast.panel import LATEST, Panel
 from shelfcast.settings.plan import HIGHEST_LEVEL, PlanSettings
 
 ITEM_COLUMNS = [
@@ -42,11 +42,13 @@ class Terms:
 
 
 def item_facts(panel: Panel) -> pd.DataFrame:
-    """The item columns. Where prices change over time, an item's price is its latest."""
+    """The item columns. Where price or lead time has changed, it is the latest."""
+    items = panel.items
+    items = items.assign(**{name: items[now] for name, now in LATEST.items() if now in items})
     if "price" not in panel.known:
-        return panel.items
+        return items
     prices = panel.known["price"][:, : panel.n_periods]
-    return panel.items.assign(price=carried_forward(np.where(prices > 0, prices, np.nan))[:, -1])
+    return items.assign(price=carried_forward(np.where(prices > 0, prices, np.nan))[:, -1])
 
 
 def terms_for(

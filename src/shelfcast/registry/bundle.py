@@ -56,6 +56,8 @@ def write_bundle(
     shown = without_secrets(settings)
     defaults = {key: shown[key] for key in ("period", "horizon", "quantiles")}
     defaults |= {f"data.{key}": value for key, value in shown["data"].items() if key not in _FILES}
+    if settings.data.items:  # they may name its columns, and the stored history has their values
+        defaults |= {"data.static": [], "data.roles": {}}
     shutil.copytree(fit, folder)
     shutil.copyfile(carryover, folder / CARRYOVER)
     write_json(folder / _ABOUT, {"format": FORMAT, "defaults": defaults, "untrusted": untrusted})

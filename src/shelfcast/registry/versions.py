@@ -102,10 +102,12 @@ class Versions:
         return former[-1]
 
     def former(self) -> list[int]:
-        """Earlier champions that still exist, oldest first."""
+        """Earlier champions that still exist, oldest first; not the sample's, for real sales."""
         model = self._model()
         listed = model.tags.get(_FORMER, "").split() if model else []
-        existing = {version.number for version in self.all()}
+        champion = self.aliased(CHAMPION)
+        simulated = bool(champion and champion.simulated)
+        existing = {version.number for version in self.all() if version.simulated == simulated}
         former = [int(number) for number in listed if int(number) in existing]
         # The list and the alias are two writes, and a kill can come between them.
         while former and str(former[-1]) == str(model.aliases.get(CHAMPION)):

@@ -22,6 +22,7 @@ from shelfcast.stages.carrying import carry
 from shelfcast.stages.monitoring import keep_issue, realised_lines
 from shelfcast.stages.pipeline import Stage
 from shelfcast.stages.pruning import prune
+from shelfcast.stages.reading import fitting_period
 from shelfcast.stages.recording import record
 from shelfcast.stages.stamps import stamp
 from shelfcast.stages.summary import summary_lines
@@ -59,7 +60,8 @@ class Attempt:
             yield
         except Exception as error:
             self.state.error = redact(str(error))
-            if isinstance(error, InputError) and not self.run.challenger.exists():
+            goes_on = fitting_period(error, self.settings) or self.run.challenger.exists()
+            if isinstance(error, InputError) and not goes_on:
                 self.state.status = "bad input"
             with suppress(OSError):
                 self.state.write(self.run)

@@ -21,13 +21,15 @@ from shelfcast.storage import read_panel, write_frame
 def carry(run: RunFolder, settings: Settings, versions: Versions) -> None:
     """The last accepted batch, the forecasts issued, and the champion's recipe and search.
 
-    Nothing that was learned from the sample carries over to real sales.
+    Nothing that was learned carries over from the sample to real sales, or to wholly other items.
     """
     workspace, simulated = Workspace(run.workspace), not settings.data.sales
     remove(run.carried)
     run.carried.mkdir()
     if alike := [last for last, state in workspace.finished() if state.simulated == simulated]:
         shutil.copytree(alike[-1].panel, run.last_panel)
+        if not read_panel(run.last_panel).codes.isin(read_panel(run.panel).codes).any():
+            return
         if alike[-1].simulation.exists():
             shutil.copyfile(alike[-1].simulation, run.simulation)
     issued = latest_issues(workspace.issues(settings.period, simulated=simulated))

@@ -68,6 +68,14 @@ def make_plan(run: RunFolder, settings: Settings, *, fresh_stock: bool = False) 
     read: list[str] = []
     if fresh_stock:
         fresh, read = _read_stock(panel, settings)
+        if (
+            "on_hand" in fresh
+            and "on_order" not in fresh
+            and (facts.filter(["on_order"]) > 0).any(axis=None)
+        ):
+            read.append(
+                "on_order is still the run's, so goods delivered since count twice. Add it."
+            )
         # Whole columns, so that an item which the file lacks is not ordered on stale stock.
         facts = facts.assign(**fresh.to_dict("series"))
         in_periods = converted(read) if "lead_time" in fresh else in_periods

@@ -45,7 +45,8 @@ def prune(workspace: Workspace, versions: Versions, keep: int) -> list[str]:
 
 def _drop_unused_since(run: RunFolder) -> None:
     since = run.settings.stat().st_mtime
-    for cache in filter(None, (run.cache.folder, run.studies)):
-        for path in list(cache.rglob("*")):
-            if path.is_file() and path.stat().st_mtime < since:
-                path.unlink()
+    key = "[0-9a-f]" * 32  # only our own files: the workspace may be a folder of the user's
+    fits = run.cache.folder.glob(f"??/{key}.npz") if run.cache.folder else ()
+    for path in [*fits, *run.studies.glob(f"{key}.log")]:
+        if path.stat().st_mtime < since:
+            path.unlink()

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from shelfcast.cache import Cache
+from shelfcast.calendar import Period
 from shelfcast.errors import InputError
 from shelfcast.files import remove, write_json
 from shelfcast.ingest import Ingested, IngestReport, TooCoarse, TooManyRejects
@@ -29,10 +30,15 @@ def in_a_fitting_period(work: Callable[[Settings], Result], settings: Settings) 
     try:
         return work(settings)
     except TooCoarse as error:
-        if "period" in settings.model_fields_set:
+        if not (period := fitting_period(error, settings)):
             raise
-        fitting = settings.model_copy(update={"period": error.period})
-    return work(fitting)
+    return work(settings.model_copy(update={"period": period}))
+
+
+def fitting_period(error: Exception, settings: Settings) -> Period | None:
+    """The period to try again with, if that is all that went wrong."""
+    free = "period" not in settings.model_fields_set
+    return error.period if free and isinstance(error, TooCoarse) else None
 
 
 def read_sales(

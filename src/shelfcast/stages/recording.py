@@ -48,11 +48,17 @@ def record(
         number = crowned = register("model", run.forecaster, "promoted")
     else:
         number = register("model", run.rejected, "rejected")
-        if "champion" not in verdict.losses:  # none fits these sales, so the baseline stands in
+        if not _has_champion(run, settings):
             crowned = register("baseline", run.forecaster, "baseline")
     versions.point(CHALLENGER, number)
     runs.end(run_id)
     return Registration(mlflow_run=run_id, challenger=number, crowned=crowned, stamp=stamp)
+
+
+def _has_champion(run: RunFolder, settings: Settings) -> bool:
+    """Whether there is one for these items and this period. If not, the baseline stands in."""
+    recipe = run.champion_recipe
+    return recipe.exists() and Recipe.read(recipe).settings["period"] == settings.period
 
 
 def _artifacts(run: RunFolder) -> list[Path]:

@@ -1,6 +1,7 @@
 """The stock policy replayed over past periods, with only what was known at each of them."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -29,7 +30,7 @@ from shelfcast.settings import Settings
 from shelfcast.stages import issuing, training
 from shelfcast.stages.folder import RunFolder
 from shelfcast.stages.planning import converted, forecast_far
-from shelfcast.stages.reading import read_sales
+from shelfcast.stages.reading import in_a_fitting_period, read_sales
 from shelfcast.storage import read_panel, write_panel
 
 TARGETS = (0.3, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.975, 0.99, 0.999)
@@ -45,7 +46,8 @@ def sales_of(run: RunFolder | None, settings: Settings) -> tuple[Panel, bool]:
     """A run's panel, or else the one that the settings name, and if its lead times are periods."""
     if run:
         return read_panel(run.panel), converted(read_json(run.ingest_report)["notices"])
-    read = read_sales(settings, settings.workspace / "rejects.csv", require_future=False)
+    reading = partial(read_sales, rejects=settings.workspace / "rejects.csv", require_future=False)
+    read = in_a_fitting_period(reading, settings)
     return read.panel, converted(read.report.notices)
 
 
