@@ -23,6 +23,7 @@ def test_when_ledger_rows_differ_then_attributes_are_the_first_and_stock_the_lat
     frame = frame.assign(Categoria="brakes", dept=12, weight=0.5, colour="red")
     path = save(tmp_path, as_text(frame.sample(frac=1, random_state=0)))
     assert read(path, static="dept,weight,colour").panel.items.loc["007"].to_dict() == {
+        "latest_price": 27.0,
         "dept": "12",
         "weight": 0.5,
         "colour": "red",

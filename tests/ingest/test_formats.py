@@ -159,7 +159,9 @@ def test_when_there_is_no_item_column_then_it_is_one_series(tmp_path):
     path = save(tmp_path, "date,sale,stock,price\n2024-01-01,3,90,1.5\n2024-01-08,4,86,1.9\n")
     panel = read(path).panel
     assert panel.values.tolist() == [[3, 4]]
-    assert panel.items.to_dict("index") == {"total": {"price": 1.5, "on_hand": 86}}
+    assert panel.items.to_dict("index") == {
+        "total": {"price": 1.5, "latest_price": 1.9, "on_hand": 86}
+    }
 
 
 @pytest.mark.parametrize(
