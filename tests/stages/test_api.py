@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 
@@ -104,3 +105,10 @@ def test_when_rows_are_monthly_then_only_a_chosen_week_is_refused(tmp_path, caps
     assert not (tmp_path / "published.csv").exists()
     assert "4 items x 30 months" in capsys.readouterr().out
     assert main(["prepare", "sales.csv", "--period", "week"]) == 2
+
+
+def test_when_the_terminal_is_ascii_then_other_letters_do_not_stop_the_summary():
+    as_ledger(mixed_panel(2, 10)).rename(columns={"item": "Référence"}).to_csv("s.csv", index=False)
+    command = [sys.executable, "-m", "shelfcast", "prepare", "s.csv", "--item-column", "Référence"]
+    shown = subprocess.check_output(command, env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    assert rb"R\xe9f\xe9rence" in shown

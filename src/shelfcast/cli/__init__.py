@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -14,6 +15,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Exit 0 is success, 2 is bad input or usage, and 1 is anything else."""
     arguments = build_parser().parse_args(argv)
     _spare_the_collector()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # cron's locale cannot show every name
     module, _, function = arguments.handler.partition(":")
     try:
         return getattr(import_module(f"shelfcast.cli.{module}"), function)(arguments) or 0

@@ -55,7 +55,9 @@ def _redirected(sink: TextIO) -> Iterator[TextIO]:
         for number in originals:
             os.dup2(sink.fileno(), number)
         with (
-            open(originals[2], "w", buffering=1, closefd=False) as terminal,
+            open(
+                originals[2], "w", buffering=1, errors="backslashreplace", closefd=False
+            ) as terminal,
             redirect_stdout(sink),
             redirect_stderr(sink),
         ):
