@@ -16,6 +16,8 @@ from shelfcast.stages.folder import RunFolder
 from shelfcast.storage import read_panel, write_frame
 from shelfcast.tables import write_table
 
+FORMAT = 1
+
 _LEVELS = (0.1, 0.5, 0.9, 0.95)
 _WATCHED_ORIGINS = 52
 
@@ -47,6 +49,7 @@ def keep_issue(run: RunFolder, settings: Settings, folder: Path) -> None:
         incumbent=np.nan_to_num(yardstick).ravel(),
         scale=known.tags["scale"].reindex(table["item"]).to_numpy(),
     )
+    table.attrs["format"] = FORMAT
     write_frame(table, folder / f"{origin.date()}_{run.root.name}.parquet")
 
 
