@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from shelfcast.arrays import shifted
 from shelfcast.models.features.dates import date_columns
 from shelfcast.models.features.design import MAX_AMOUNT, Design, Rows
-from shelfcast.models.features.running import at, delayed, divide, fill, running_mean, running_sum
+from shelfcast.models.features.running import at, divide, fill, running_mean, running_sum
 
 if TYPE_CHECKING:
     from shelfcast.models.features.history import History
@@ -78,7 +79,7 @@ class Columns:
             amounts["usual_weekday"] = own.weekday(self.rows, pace.long)
 
         # The latest values count for more where surprises tend to last, and for the nearest steps.
-        persistence = self._slope(self.own.surprise, delayed(own.surprise, 1), 0.2)
+        persistence = self._slope(self.own.surprise, shifted(own.surprise, 1), 0.2)
         self.context["persistence"] = persistence
         amounts["persisting"] = _damped(amounts["fast"], persistence)
         amounts["fading"] = 1 + (amounts["fast"] - 1) / (1 + step / pace.mid)
@@ -119,7 +120,7 @@ class Columns:
             found |= {"season": seasons["exact"], "around": seasons["around"]}
             found["clear"] = _clear(seasons["exact"], 0.25)
             found["momentum"] = _over(found["fast"], seasons["fast"], seasons["years"] > 0)
-            trust = self._slope(self.own.surprise, delayed(together, series.year), 0.7)
+            trust = self._slope(self.own.surprise, shifted(together, series.year), 0.7)
             self.amounts[f"pool[{name}]_trusted"] = _damped(seasons["exact"][back], trust)
             lent = {kind: values[back] for kind, values in seasons.items()} | {"loading": loading}
         for kind, values in found.items():
@@ -143,7 +144,7 @@ class Columns:
             self.context,
             self.rows,
         )
-        seasons, last_year = self._seasons(borrowed), delayed(own.surprise, own.year)
+        seasons, last_year = self._seasons(borrowed), shifted(own.surprise, own.year)
         season, known = seasons["exact"], seasons["years"] > 0
         amounts |= {f"season_{name}": seasons[name] for name in ("exact", "around", "latest")}
         context["season_trust"] = trust = self._slope(self.own.surprise, last_year, 0.4)
@@ -153,7 +154,7 @@ class Columns:
         # The surprises that last year does not explain: how large they are, and whether they last.
         unexplained = own.surprise - last_year
         error = fill(self._now(running_mean(np.abs(unexplained), self.pace.slow)), 0.1) + 0.005
-        persistence = self._slope(unexplained, delayed(unexplained, 1), 0.2)
+        persistence = self._slope(unexplained, shifted(unexplained, 1), 0.2)
         context["season_error"], context["season_persistence"] = np.log(error), persistence
         amounts["season_clear"] = _clear(season, 4 * error)
         for name, now in (("last", "lag1"), ("fast", "fast"), ("mid", "mid")):

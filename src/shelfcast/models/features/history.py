@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from shelfcast.arrays import shifted
 from shelfcast.models.features.columns import Columns
 from shelfcast.models.features.covariates import Reading
 from shelfcast.models.features.design import MAX_AMOUNT, Design, Rows
@@ -12,7 +13,6 @@ from shelfcast.models.features.pools import labels_of
 from shelfcast.models.features.running import (
     Series,
     at,
-    delayed,
     divide,
     fill,
     running_mean,
@@ -71,7 +71,7 @@ class History:
     def noise(self) -> np.ndarray:
         """The running root mean squared change over the level, which starts from a guess of 1."""
         own = self.own
-        change = running_mean((own.values - delayed(own.values, 1)) ** 2, own.pace.long)
+        change = running_mean((own.values - shifted(own.values, 1)) ** 2, own.pace.long)
         squared = divide(fill(change, 0.0), self.level**2, 1.0)
         guess = 1 / np.maximum(own.count, 1) ** 2
         return np.clip(np.sqrt(guess + (1 - guess) * squared), 0.02, 30.0)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from shelfcast.arrays import shifted
 from shelfcast.calendar import Calendar, Period
 from shelfcast.models.features.design import Rows
 
@@ -50,12 +51,6 @@ def divide(top: np.ndarray, bottom: np.ndarray, otherwise: float = np.nan) -> np
 
 def fill(values: np.ndarray, otherwise: np.ndarray | float) -> np.ndarray:
     return np.where(np.isnan(values), otherwise, values)
-
-
-def delayed(values: np.ndarray, periods: int) -> np.ndarray:
-    """Each series as it was some periods earlier."""
-    padding = np.full((len(values), periods), np.nan)
-    return np.hstack([padding, values])[:, : values.shape[1]]
 
 
 def running_sum(values: np.ndarray) -> np.ndarray:
@@ -154,8 +149,8 @@ class Series:
         """For daily series: the target's day of the week over the average day."""
         if half_life not in self._weekdays:
             same_day = running_mean(self.values, half_life, stride=7)
-            week = sum(fill(delayed(same_day, days), 0.0) for days in range(7))
-            days = sum(~np.isnan(delayed(same_day, days)) for days in range(7))
+            week = sum(fill(shifted(same_day, days), 0.0) for days in range(7))
+            days = sum(~np.isnan(shifted(same_day, days)) for days in range(7))
             self._weekdays[half_life] = same_day, divide(np.asarray(week), np.asarray(days))
         same_day, any_day = self._weekdays[half_life]
         behind = np.maximum(rows.origin - self.values.shape[1], 0)
