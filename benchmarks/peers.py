@@ -57,10 +57,12 @@ def statsforecast(name: str, task: Task) -> tuple[pd.DataFrame, float]:
         target_col="quantity",
     )
     seconds = time.perf_counter() - started
-    forecast = found[["item", "date"]].assign(mean=found[name])
+    # SeasonalNaive leaves blanks for an item younger than a season.
+    mean = found[name].fillna(found["item"].map(sales.groupby("item")["quantity"].last()))
+    forecast = found[["item", "date"]].assign(mean=mean)
     for level in LEVELS:
         column = f"{name}-{'lo' if level < 0.5 else 'hi'}-{widths.get(level)}"
-        forecast[f"q{level}"] = found.get(column, found[name])
+        forecast[f"q{level}"] = found.get(column, mean).fillna(mean)
     return forecast, seconds
 
 

@@ -21,13 +21,13 @@ _one_job = threading.Lock()
 
 
 @contextmanager
-def workers(settings: Settings) -> Iterator[None]:
+def workers(settings: Settings, *, little_work: bool = False) -> Iterator[None]:
     """Entered anew for each try of a stage, so that a broken pool or connection is replaced."""
     if settings.cluster:
         with _cluster(settings.cluster, settings.workspace) as executor, parallel.using(executor):
             yield
     else:
-        with parallel.using(parallel.local_workers(settings.jobs)):
+        with parallel.using(parallel.local_workers(settings.jobs, little_work=little_work)):
             yield
 
 

@@ -6,9 +6,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 
+from shelfcast import parallel
 from shelfcast.flows.cluster import workers
 from shelfcast.flows.server import Server
 from shelfcast.flows.tasks import as_flow, as_task, show
+from shelfcast.models.roster import libraries
 from shelfcast.registry.webhook import notify
 from shelfcast.settings import Settings
 from shelfcast.stages.attempt import Attempt
@@ -23,11 +25,13 @@ _CAN_FIND_BAD_INPUT = ("ingest", "carry", "check")
 
 def steps(attempt: Attempt) -> dict[str, Callable[[], None]]:
     """The flow's tasks, in order."""
-    ingest, *rest = ((stage.name, partial(attempt.stage, stage)) for stage in STAGES)
+    ingest, check, *rest = ((stage.name, partial(attempt.stage, stage)) for stage in STAGES)
     return dict(
         [
             ingest,
             ("carry", attempt.carry),
+            check,
+            ("open registry", attempt.open_registry),
             *rest,
             ("version inputs", attempt.version_inputs),
             ("record", attempt.record),
@@ -41,7 +45,7 @@ def retrain(attempt: Attempt) -> list[str]:
     """The body of the flow. It returns the summary."""
     settings = attempt.settings
     for name, step in steps(attempt).items():
-        as_task(name, partial(_on_workers, step, settings), settings.schedule)
+        as_task(name, partial(_on_workers, step, attempt), settings.schedule)
     summary = attempt.summary()
     # Indented as code, so that item names in it are not taken for Markdown.
     show(f"# Run {attempt.name}\n\n" + textwrap.indent("\n".join(summary), "    "))
@@ -88,15 +92,18 @@ def reporting_failure(settings: Settings) -> Iterator[None]:
 
 def _head_start(attempt: Attempt) -> None:
     """Read and check the sales while the temporary server boots: bad input need not wait for it."""
+    settings = attempt.settings
     try:
         for name in _CAN_FIND_BAD_INPUT:
-            _on_workers(steps(attempt)[name], attempt.settings)
+            _on_workers(steps(attempt)[name], attempt)
+            if name == "ingest" and not settings.cluster:
+                parallel.warm_up(libraries(settings), settings.jobs, little_work=attempt.is_small)
     except Exception as error:
         if not may_pass(error):
             raise
         log.warning("Left for the flow to try again: %s", error)
 
 
-def _on_workers(step: Callable[[], None], settings: Settings) -> None:
-    with workers(settings):
+def _on_workers(step: Callable[[], None], attempt: Attempt) -> None:
+    with workers(attempt.settings, little_work=attempt.is_small):
         step()

@@ -34,7 +34,7 @@ def train(panel, root, settings, last="forecast"):
 def backtest_of(panel, settings, features=False):
     contest = Contest(settings, Cache(), settings.horizon)
     windows = lay_windows(panel.n_periods, settings.horizon, settings.backtest.windows)
-    cuts = [cut(panel, windows, at, (), contest, features=features) for at in windows.origins]
+    cuts = [cut(panel, windows, at, contest, features=features) for at in windows.origins]
     return run_backtest(cuts, settings.models, {}, contest)
 
 

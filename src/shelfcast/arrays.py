@@ -3,11 +3,16 @@
 import numpy as np
 
 
-def ratio(top: np.ndarray, bottom: np.ndarray, otherwise: float = np.nan) -> np.ndarray:
-    """`top / bottom` where `bottom` is positive."""
-    shape = np.broadcast_shapes(np.shape(top), np.shape(bottom))
-    result: np.ndarray = np.divide(top, bottom, out=np.full(shape, otherwise), where=bottom > 0)
-    return result
+def ratio(
+    top: np.ndarray, bottom: np.ndarray, otherwise: float = np.nan, *, floor: float = 0.0
+) -> np.ndarray:
+    """`top / bottom` where `bottom` is above `floor`."""
+    with np.errstate(all="ignore"):
+        return np.where(bottom > floor, np.divide(top, bottom), otherwise)
+
+
+def fill(values: np.ndarray, otherwise: np.ndarray | float) -> np.ndarray:
+    return np.where(np.isnan(values), otherwise, values)
 
 
 def row_mean(values: np.ndarray, weights: np.ndarray | float = 1.0) -> np.ndarray:
@@ -32,6 +37,12 @@ def carried_forward(values: np.ndarray) -> np.ndarray:
     """Each gap filled with the last value before it."""
     columns = np.where(np.isnan(values), 0, np.arange(values.shape[1]))
     return np.take_along_axis(values, np.maximum.accumulate(columns, axis=1), axis=1)
+
+
+def bridged(row: np.ndarray) -> np.ndarray:
+    """A copy of one row with its gaps interpolated, and its ends held."""
+    seen = np.flatnonzero(~np.isnan(row))
+    return np.interp(np.arange(len(row)), seen, row[seen])
 
 
 def seeded_subset(size: int, limit: int, seed: int = 0) -> np.ndarray:

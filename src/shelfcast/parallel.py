@@ -1,6 +1,8 @@
 """Running independent jobs in this process, in worker processes, or on a cluster."""
 
+import atexit
 import gc
+import math
 import os
 import threading
 import time
@@ -9,6 +11,7 @@ from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
+from importlib import import_module
 from typing import TypeVar
 
 from shelfcast import progress
@@ -31,12 +34,34 @@ def using(executor: Executor | None) -> Iterator[None]:
         _executor.reset(token)
 
 
-def local_workers(jobs: int) -> Executor | None:
-    """A pool of `jobs` processes (0 for one a core) that outlives a stage; None for one job."""
+def local_workers(jobs: int, *, little_work: bool = False) -> Executor | None:
+    """A pool of `jobs` processes (0 for one a core) that outlives a stage; None for one job.
+
+    Each worker spends seconds on imports, so left to choose, `little_work` gets only one.
+    """
+    workers = _count(jobs)
+    return None if workers == 1 else _pool(1 if little_work and not jobs else workers)
+
+
+def warm_up(modules: Sequence[str], jobs: int, *, little_work: bool = False) -> None:
+    """Have the local workers import what they will need, while this process does other things."""
+    if pool := local_workers(jobs, little_work=little_work):
+        try:
+            for _ in range(1 if little_work else _count(jobs)):
+                pool.submit(_import, modules)
+        except BrokenExecutor:
+            _pool.cache_clear()
+
+
+def _count(jobs: int) -> int:
     from joblib import cpu_count
 
-    workers = jobs or cpu_count()
-    return None if workers == 1 else _pool(workers)
+    return jobs or int(cpu_count())
+
+
+def _import(modules: Sequence[str]) -> None:
+    for module in modules:
+        import_module(module)
 
 
 @cache
@@ -77,7 +102,12 @@ def run(work: Callable[[Job], Result], jobs: Sequence[Job], label: str = "") -> 
 
 def _start_worker(parent: int) -> None:
     """Make a worker end with its parent: after a kill it would otherwise run on for minutes."""
+    from joblib.externals.loky import process_executor
+
     gc.set_threshold(50_000, 20, 20)  # by default, collections take a seventh of the import time
+    atexit.register(gc.freeze)
+    # loky takes 300 MB of growth for a leak, and would replace each worker that imports PyTorch.
+    process_executor._MEMORY_LEAK_CHECK_DELAY = math.inf
 
     def watch() -> None:
         while os.getppid() == parent:

@@ -1,4 +1,6 @@
 import os
+import sys
+import time
 from concurrent.futures import BrokenExecutor
 
 import joblib
@@ -13,3 +15,17 @@ def test_when_a_worker_dies_then_the_next_try_works_and_so_does_the_callers_jobl
     with parallel.using(parallel.local_workers(2)):
         assert parallel.run(abs, [-1, -2, 3]) == [1, 2, 3]
     assert joblib.Parallel(n_jobs=2)(joblib.delayed(abs)(n) for n in (-1, -2)) == [1, 2]
+
+
+def test_when_a_worker_grows_as_importing_pytorch_makes_it_then_it_is_kept():
+    def grow(megabytes):
+        sys.ballast = b"x" * (megabytes << 20)
+        time.sleep(1.1 if megabytes else 0)  # loky looks at most once a second
+        return os.getpid()
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(joblib, "cpu_count", lambda: 2)
+        pool = parallel.local_workers(0, little_work=True)
+    with parallel.using(pool):
+        workers = [parallel.run(grow, [size, 0]) for size in (0, 400, 0)]
+    assert len({pid for pids in workers for pid in pids}) == 1

@@ -45,7 +45,7 @@ def test_when_data_after_an_origin_changes_then_repair_tags_and_forecasts_at_it_
     settings = settings_with(models="last_year,tsb,ets,linear,xgboost_tweedie,mlp")
     contest, windows = Contest(settings, Cache(), HORIZON), Windows((60,), HORIZON)
     cuts = [
-        cut(p, windows, 60, SEGMENTS, contest, features=True)
+        cut(p, windows, 60, contest, features=True).repaired(SEGMENTS, contest)
         for p in (panel, with_another_future(panel, 60))
     ]
     first, second = (run_backtest([window], settings.models, {}, contest)[0] for window in cuts)

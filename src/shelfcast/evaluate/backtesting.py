@@ -41,15 +41,13 @@ class Window:
     def take(self, rows: np.ndarray) -> "Window":
         return Window(self.known.take(rows), self.actual[rows])
 
+    def repaired(self, segments: Collection[str], contest: Contest) -> "Window":
+        known, _ = with_repair(self.known, segments, contest.settings, contest.cache)
+        return Window(known, self.actual)
+
 
 def cut(
-    panel: Panel,
-    windows: Windows,
-    origin: int,
-    repaired: Collection[str],
-    contest: Contest,
-    *,
-    features: bool = False,
+    panel: Panel, windows: Windows, origin: int, contest: Contest, *, features: bool = False
 ) -> Window:
     """The window at `origin`. A contest that looks beyond the horizon starts that much earlier."""
     settings = contest.settings
@@ -57,7 +55,6 @@ def cut(
     known = snapshot(panel, max(origin - gap, 0), contest.horizon, settings)
     if features:
         known = with_features(known)
-    known, _ = with_repair(known, repaired, settings, contest.cache)
     actual = windows.actual(panel, origin, settings.horizon)[known.rows]
     return Window(known, np.pad(actual, ((0, 0), (gap, 0)), constant_values=np.nan))
 

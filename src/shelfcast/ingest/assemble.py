@@ -90,6 +90,7 @@ def _ingest(inputs: Inputs, settings: Settings, require_future: bool, tally: Tal
         identical_lines=identical,
         overlaps=repeats.overlaps(ledger),
         low_volume_items=low_volume_items,
+        lead_times_in_periods=tally.lead_times_in_periods,
     )
     report.notices += _remarks(report, ledger, tally)
     return Ingested(panel, report, tally.rejects())

@@ -156,6 +156,7 @@ def _values(
         return np.where(numbers > 0, numbers, np.nan)  # A free sample does not set the price.
     if name == "lead_time" and (days := names.days_in_unit(column)):
         tally.notice(f"The lead times in '{column}' were converted to {calendar.period}s.")
+        tally.lead_times_in_periods = True
         return numbers * days / calendar.days
     return numbers
 

@@ -7,7 +7,7 @@ from datetime import date
 from itertools import islice
 
 import pandas as pd
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from shelfcast.calendar import Period
 from shelfcast.errors import InputError
@@ -63,6 +63,13 @@ class IngestReport(BaseModel):
     identical_lines: int = 0
     overlaps: list[Overlap] = []
     low_volume_items: list[str] = []
+    lead_times_in_periods: bool = Field(
+        # A report that was stored without this field tells it by its notice.
+        default_factory=lambda report: any(
+            notice.startswith("The lead times in") for notice in report["notices"]
+        )
+    )
+    """Their column named its unit, so they have been converted."""
 
 
 @dataclass(frozen=True)
@@ -98,6 +105,7 @@ class Tally:
     listed: list[tuple[str, int, str, str]] = field(default_factory=list)
     reading: list[str] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
+    lead_times_in_periods: bool = False
 
     def reject(self, file: str, reason: str, count: int, rows: Iterable[tuple[int, str]]) -> None:
         """Set rows aside, and list them by line and text."""

@@ -28,6 +28,7 @@ _ROSTER = {
     "stl_ar": "statistical.stl:StlAr",
     "tbats": "statistical.tbats:Tbats",
     "prophet": "statistical.prophet:Prophet",
+    "gp": "gp.model:GaussianProcess",
     "croston": "intermittent:Croston",
     "sba": "intermittent:Sba",
     "tsb": "intermittent:Tsb",
@@ -50,6 +51,13 @@ _ROSTER = {
 # A hybrid's learner predicts residuals, so it must allow negative targets.
 _SIGNED_LEARNERS = ("linear", "elastic_net", "svr", "forest", "xgboost", "mars", "cubist")
 _HYBRIDS = tuple(f"{base}+{learner}" for base in ("arima", "ets") for learner in _SIGNED_LEARNERS)
+# What a family imports when it first fits.
+_LIBRARIES = {
+    "tabular": ("xgboost", "scipy.signal"),
+    "smoothing": ("statsforecast.ets",),
+    "box-jenkins": ("statsforecast.arima",),
+    "neural": ("shelfcast.models.neural.training",),
+}
 # A name becomes part of paths and of MLflow's run and metric names.
 _CUSTOM_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]*")
 
@@ -74,6 +82,13 @@ def expand(requested: Iterable[str], settings: Settings) -> list[str]:
     for name in wanted:
         _check_known(name, known)
     return list(dict.fromkeys(wanted))
+
+
+def libraries(settings: Settings) -> list[str]:
+    """The slow imports of the settings' models."""
+    own = [name for name in expand(settings.models or (), settings) if name in _ROSTER]
+    families = dict.fromkeys(_class_of(name).traits.family for name in own)
+    return [module for family in families for module in _LIBRARIES.get(family, ())]
 
 
 def build(name: str, params: Mapping[str, Any], context: Context, settings: Settings) -> Model:

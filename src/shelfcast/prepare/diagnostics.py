@@ -7,16 +7,10 @@ statsmodels' p-values, but for many items at once.
 import numpy as np
 import pandas as pd
 
+from shelfcast.arrays import ratio
 from shelfcast.panel import Panel
 from shelfcast.prepare.tsfeatures import unit_roots
-from shelfcast.prepare.tsfeatures.batch import (
-    Batch,
-    Columns,
-    bridged,
-    lengths,
-    ratio,
-    tabulate,
-)
+from shelfcast.prepare.tsfeatures.batch import Batch, Columns, lengths, observed_span, tabulate
 from shelfcast.prepare.tsfeatures.correlation import acf
 from shelfcast.prepare.tsfeatures.decomposition import split
 
@@ -51,7 +45,7 @@ def decompose(values: np.ndarray, season: int) -> tuple[np.ndarray, np.ndarray, 
     are NaN before the first observation and after the last, and the remainder in gaps too.
     """
     values = np.asarray(values, dtype=float)
-    start, span = bridged(values)
+    start, span = observed_span(values)
     trend, seasonal = np.full((2, len(values)), np.nan)
     if len(span):
         parts = split(span[None], season)

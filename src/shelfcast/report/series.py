@@ -13,7 +13,7 @@ import pandas as pd
 
 from shelfcast.backtest import INCUMBENT, SELECTED
 from shelfcast.model import LEVELS
-from shelfcast.prepare.tsfeatures.batch import bridged
+from shelfcast.prepare.tsfeatures.batch import observed_span
 from shelfcast.prepare.tsfeatures.decomposition import split
 from shelfcast.report.findings import Findings
 
@@ -81,7 +81,7 @@ def _ahead(findings: Findings, codes: pd.Index) -> dict[str, np.ndarray]:
 
 def _decomposed(sales: np.ndarray, season: int) -> tuple[np.ndarray, np.ndarray]:
     """STL's trend and season of every row at once; NaN where a row is too short for them."""
-    spans = [bridged(row) for row in sales]
+    spans = [observed_span(row) for row in sales]
     aligned, trend, seasonal = np.full((3, *sales.shape), np.nan)
     for row, (_, span) in enumerate(spans):
         aligned[row, : len(span)] = span

@@ -1,7 +1,6 @@
 """Letting the validation windows decide which segments have their spikes repaired."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import replace
 
 from shelfcast.evaluate.backtesting import Window, cut, run_backtest
 from shelfcast.evaluate.contest import Contest
@@ -11,7 +10,6 @@ from shelfcast.model import SEGMENTS
 from shelfcast.models import roster
 from shelfcast.models.rule import Rule
 from shelfcast.panel import Panel
-from shelfcast.prepare.snapshot import with_repair
 
 
 def segments_to_repair(panel: Panel, windows: Windows, contest: Contest) -> tuple[str, ...]:
@@ -26,7 +24,7 @@ def segments_to_repair(panel: Panel, windows: Windows, contest: Contest) -> tupl
     models = {name: contest.build(name) for name in names}
     rules = [name for name in names if isinstance(models[name], Rule)] or ["moving_average", "tsb"]
     pooled = [name for name, m in models.items() if not (m.traits.per_item or m.traits.costly)]
-    raw = [cut(panel, windows, origin, (), contest) for origin in windows.validation]
+    raw = [cut(panel, windows, origin, contest) for origin in windows.validation]
     segments = _gaining(raw, SEGMENTS, rules, contest)
     if segments and pooled:
         judge = "xgboost_tweedie" if "xgboost_tweedie" in pooled else pooled[0]
@@ -38,10 +36,7 @@ def _gaining(
     raw: Sequence[Window], segments: Collection[str], names: Sequence[str], contest: Contest
 ) -> tuple[str, ...]:
     settings = contest.settings
-    repaired = [
-        replace(window, known=with_repair(window.known, segments, settings, contest.cache)[0])
-        for window in raw
-    ]
+    repaired = [window.repaired(segments, contest) for window in raw]
     before, after = (_lowest_losses(windows, names, contest) for windows in (raw, repaired))
     keep = 1 - settings.repair.min_gain
     return tuple(s for s in segments if s in before and s in after and after[s] < keep * before[s])

@@ -81,9 +81,12 @@ def tune(
         )
     trials = replace(contest, horizon=settings.horizon + settings.search.gap)
     # The latest window with any sales comes first: it says most about which trials are hopeless.
-    whole = [cut(panel, windows, origin, repaired, trials) for origin in windows.validation[::-1]]
+    whole = [
+        cut(panel, windows, origin, trials).repaired(repaired, trials)
+        for origin in windows.validation[::-1]
+    ]
     whole.sort(key=lambda window: not (window.actual > 0).any())
-    history = cut(panel, windows, windows.audit, repaired, contest).known
+    history = cut(panel, windows, windows.audit, contest).repaired(repaired, contest).known
     sample = whole[0].known.rows
     if settings.search.scope != "item" and settings.search.max_items:
         sample = sample[seeded_subset(len(sample), settings.search.max_items, settings.seed)]

@@ -12,22 +12,26 @@ from shelfcast.select.field import Field
 Weights = dict[str, float]
 
 _ROUNDS = 12
-_STRONG_MODELS = 5
+_STRONG_MODELS = 6
 # A few windows share their shocks and mislead, so how the models do in general counts too.
+# The first figure is for items that rarely sell, the second for those that nearly always do.
 _TRACK_RECORD = {
-    "xgboost_tweedie": 3.0,
-    "mlp": 3.0,
-    "ets": 1.0,
-    "theta": 1.0,
-    "imapa": 0.5,
-    "tsb": 0.5,
+    "gp": (0.0, 7.0),
+    "xgboost_tweedie": (3.0, 3.0),
+    "mlp": (3.0, 3.0),
+    "ets": (1.0, 2.0),
+    "theta": (1.0, 2.0),
+    "imapa": (0.5, 0.5),
+    "tsb": (0.5, 0.5),
 }
-_NO_RECORD = 0.2
+_NO_RECORD = (0.2, 0.2)
+_RARELY, _ALWAYS = 0.35, 0.85  # chances of a sale in a period
 _LENIENCE = 0.1
 """A model this far behind the best keeps about a third of its share."""
 _SMALLEST_WEIGHT = 0.03
 # How much evidence it takes for the data to count as much as the cautious choice.
 _EVEN_WINDOWS = 5
+_MODELS_A_WINDOW = 3.5  # the more models compete, the more of the best one's lead is luck
 _EVEN_CASES = 150
 
 
@@ -61,15 +65,17 @@ def greedy(field: Field) -> Weights:
 
 def untested(names: Collection[str]) -> Weights:
     """Weights for when there is no evidence at all."""
-    known = {name: _TRACK_RECORD[name] for name in names if name in _TRACK_RECORD}
+    known = {name: sum(_TRACK_RECORD[name]) for name in names if name in _TRACK_RECORD}
     return _shares(known or dict.fromkeys(names, 1.0))
 
 
 def _cautious(field: Field) -> Weights:
     """The greedy weights, drawn towards shares for all the strong models if windows are few."""
     lowest = min(field.standings.values())
+    cases = field.backtest.cases
+    chance = np.average(cases["chance"].fillna(1.0), weights=cases["scale"].fillna(0.0) + 1e-12)
     strength = {
-        name: _TRACK_RECORD.get(name, _NO_RECORD)
+        name: np.interp(chance, (_RARELY, _ALWAYS), _TRACK_RECORD.get(name, _NO_RECORD))
         * np.exp((lowest - loss) / (_LENIENCE * lowest + 1e-12))
         for name, loss in field.standings.items()
         if field.backtest.models[name].ran.mean() > 0.5
@@ -77,9 +83,10 @@ def _cautious(field: Field) -> Weights:
     strong = sorted(strength, key=strength.__getitem__, reverse=True)[:_STRONG_MODELS]
     if not any(strength.values()):
         return greedy(field)
-    windows = field.backtest.cases["window"].nunique()
+    windows = cases["window"].nunique()
     spread = _shares({name: float(strength[name]) for name in strong})
-    return _mixed(greedy(field), spread, windows / (windows + _EVEN_WINDOWS))
+    even = max(_EVEN_WINDOWS, len(field.standings) / _MODELS_A_WINDOW)
+    return _mixed(greedy(field), spread, windows / (windows + even))
 
 
 def _shares(amounts: Mapping[str, float]) -> Weights:

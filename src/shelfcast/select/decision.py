@@ -17,7 +17,7 @@ from shelfcast.select.combine import Combined, combine
 from shelfcast.select.strategies import compare_strategies, held_out_mean, select
 from shelfcast.settings import Settings
 
-_CLEAR_WIN = 0.01
+_CLEAR_WIN = 0.02
 """Another strategy replaces the blend only if it validates better by this share."""
 
 

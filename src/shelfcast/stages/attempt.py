@@ -28,9 +28,12 @@ from shelfcast.stages.stamps import stamp
 from shelfcast.stages.summary import summary_lines
 from shelfcast.stages.training import check_choices
 from shelfcast.stages.workspace import RunState, Workspace
+from shelfcast.storage import read_panel
 from shelfcast.tables import check_output
 
 log = logging.getLogger(__name__)
+
+_SMALL_PANEL_CELLS = 1500
 
 
 class Attempt:
@@ -49,6 +52,7 @@ class Attempt:
         self.state.source_hash = source_hash()
         self._done: set[str] = set()
         self._resumed: list[str] = []
+        self._small: bool | None = None
 
     @contextmanager
     def underway(self) -> Iterator[None]:
@@ -89,6 +93,11 @@ class Attempt:
             carry(self.run, self.settings, self.versions)
             self._done.add("carry")
 
+    def open_registry(self) -> None:
+        """Early, since it takes seconds, which the workers spend on their imports anyway."""
+        with self._timed("open registry"):
+            log.info("The MLflow experiment is %s", self.versions.store.experiment)
+
     def version_inputs(self) -> None:
         with self._timed("version inputs"):
             self.state.data_hash = Datasets(self.workspace.datasets).add(self.name, self.run.inputs)
@@ -116,6 +125,13 @@ class Attempt:
         remove(self.run.rejected)  # MLflow has it
         if keep := self.settings.registry.keep_runs:
             prune(self.workspace, self.versions, keep)
+
+    @property
+    def is_small(self) -> bool:
+        """Whether importing the models' libraries will take longer than fitting them."""
+        if self._small is None and "ingest" in self._done:
+            self._small = read_panel(self.run.panel).values.size < _SMALL_PANEL_CELLS
+        return bool(self._small) and "all" not in (self.settings.models or ())
 
     @property
     def rejection(self) -> str | None:

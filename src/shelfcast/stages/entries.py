@@ -13,7 +13,6 @@ import pandas as pd
 from shelfcast.cache import source_hash
 from shelfcast.evaluate.metrics import all_metrics
 from shelfcast.files import read_json
-from shelfcast.ingest import IngestReport
 from shelfcast.registry.monitor import MEASURES
 from shelfcast.registry.secrets import without_secrets
 from shelfcast.registry.tracking import Entry
@@ -21,6 +20,7 @@ from shelfcast.settings import Settings
 from shelfcast.settings.section import Section
 from shelfcast.stages.comparing import read_model_logs, read_table
 from shelfcast.stages.folder import RunFolder
+from shelfcast.stages.reading import read_report
 from shelfcast.stages.training import read_agenda
 from shelfcast.stages.workspace import RunState
 from shelfcast.storage import read_panel
@@ -33,7 +33,7 @@ _SCORES = (*all_metrics(), "gain", "mean_rank", "wins", "items", "seconds", "fal
 
 def run_entry(run: RunFolder, settings: Settings, state: RunState) -> Entry:
     panel, verdict = read_panel(run.panel), read_json(run.verdict)
-    rows = IngestReport.model_validate_json(run.ingest_report.read_bytes()).rows_used
+    rows = read_report(run).rows_used
     first, last = panel.dates[0].date(), panel.dates[-1].date()
     data = (state.data_hash, panel.fingerprint[:32], rows, panel.n_items, first, last)
     code = (version("shelfcast"), source_hash(), _git_commit())

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from shelfcast.errors import InputError
-from shelfcast.files import read_json, write_json
+from shelfcast.files import write_json
 from shelfcast.ingest import names
 from shelfcast.ingest.attributes import item_table
 from shelfcast.ingest.lines import Ledger
@@ -21,6 +21,7 @@ from shelfcast.prediction import Prediction
 from shelfcast.select.forecaster import Forecaster
 from shelfcast.settings import Settings
 from shelfcast.stages.folder import RunFolder
+from shelfcast.stages.reading import read_report
 from shelfcast.storage import read_panel
 from shelfcast.tables import write_table, write_workbook
 
@@ -64,10 +65,11 @@ def plan(run: RunFolder, settings: Settings) -> None:
 def make_plan(run: RunFolder, settings: Settings, *, fresh_stock: bool = False) -> Plan:
     """The plan for a run's forecast. With `fresh_stock`, the item master is read again."""
     prediction, panel = Prediction.read(run.prediction), read_panel(run.panel)
-    facts, in_periods = item_facts(panel), converted(read_json(run.ingest_report)["notices"])
+    facts, in_periods = item_facts(panel), read_report(run).lead_times_in_periods
     read: list[str] = []
     if fresh_stock:
-        fresh, read = _read_stock(panel, settings)
+        fresh, tally = _read_stock(panel, settings)
+        read = tally.notices
         if (
             "on_hand" in fresh
             and "on_order" not in fresh
@@ -78,7 +80,7 @@ def make_plan(run: RunFolder, settings: Settings, *, fresh_stock: bool = False) 
             )
         # Whole columns, so that an item which the file lacks is not ordered on stale stock.
         facts = facts.assign(**fresh.to_dict("series"))
-        in_periods = converted(read) if "lead_time" in fresh else in_periods
+        in_periods = tally.lead_times_in_periods if "lead_time" in fresh else in_periods
     calendar, classes = prediction.calendar, prediction.items["abc_class"]
     terms = terms_for(facts, classes, calendar, settings.plan, in_periods=in_periods)
     outlook, notices = _outlook(run, prediction, terms)
@@ -86,16 +88,11 @@ def make_plan(run: RunFolder, settings: Settings, *, fresh_stock: bool = False) 
     return Plan(stock_plan(prediction, outlook, terms), terms.basis, notices)
 
 
-def converted(ingest_notices: list[str]) -> bool:
-    """Whether the lead times' column named its unit, so that ingest has made periods of them."""
-    return any(notice.startswith("The lead times in") for notice in ingest_notices)
-
-
 def forecast_far(forecaster: Forecaster, history: Panel, steps: int) -> Prediction:
     return forecaster.predict(with_usual_covariates(history, steps), steps)
 
 
-def _read_stock(panel: Panel, settings: Settings) -> tuple[pd.DataFrame, list[str]]:
+def _read_stock(panel: Panel, settings: Settings) -> tuple[pd.DataFrame, Tally]:
     """The plan's columns in the item master, for the items of a panel."""
     data, tally = settings.data, Tally()
     source = Source(str(data.items), Path(str(data.items)))
@@ -113,7 +110,8 @@ def _read_stock(panel: Panel, settings: Settings) -> tuple[pd.DataFrame, list[st
             "it with --set data.roles.on_hand=COLUMN."
         )
     taken = f"{data.items} gives {', '.join(items.columns)}. The rest is as it was in the run."
-    return items, [taken, *tally.notices]
+    tally.notices.insert(0, taken)
+    return items, tally
 
 
 def _outlook(run: RunFolder, issued: Prediction, terms: Terms) -> tuple[Outlook, list[str]]:

@@ -80,6 +80,10 @@ def prepared_table(panel: Panel, settings: Settings) -> pd.DataFrame:
     )
 
 
+def read_report(run: RunFolder) -> IngestReport:
+    return IngestReport.model_validate_json(run.ingest_report.read_bytes())
+
+
 def ingest(run: RunFolder, settings: Settings) -> None:
     """Read, validate and aggregate the sales."""
     remove(run.inputs)
@@ -92,7 +96,7 @@ def check(run: RunFolder, settings: Settings) -> None:
     """Check the batch against its own history and the last accepted one."""
     from shelfcast.quality import check_batch
 
-    read = IngestReport.model_validate_json(run.ingest_report.read_bytes())
+    read = read_report(run)
     previous = read_panel(run.last_panel) if run.last_panel.exists() else None
     remove(run.data_docs)
     found = check_batch(

@@ -9,7 +9,6 @@ import pandas as pd
 from shelfcast.backtest import Backtest
 from shelfcast.errors import ShelfcastError
 from shelfcast.files import read_json, replacing
-from shelfcast.ingest import IngestReport
 from shelfcast.panel import Panel
 from shelfcast.plan.simulation import Simulation
 from shelfcast.prediction import Prediction
@@ -19,6 +18,7 @@ from shelfcast.settings import Settings, load_settings
 from shelfcast.stages.comparing import read_table
 from shelfcast.stages.folder import RunFolder
 from shelfcast.stages.notices import reading_notices, training_notices
+from shelfcast.stages.reading import read_report
 from shelfcast.stages.workspace import Workspace
 from shelfcast.storage import read_panel
 
@@ -50,7 +50,7 @@ def add_simulation(run: RunFolder, simulation: Simulation, replayed: Panel) -> P
 
 def gather(run: RunFolder, settings: Settings) -> Findings:
     panel, prediction = read_panel(run.panel), Prediction.read(run.prediction)
-    read = IngestReport.model_validate_json(run.ingest_report.read_bytes())
+    read = read_report(run)
     verdict, selection = read_json(run.verdict), read_json(run.selection_report)
     plan_notes = read_json(run.plan_notes)
     rows = f"Read {read.rows_read:,} rows and used {read.rows_used:,}."

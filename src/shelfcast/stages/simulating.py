@@ -29,8 +29,8 @@ from shelfcast.select.forecaster import Forecaster, fit_and_predict
 from shelfcast.settings import Settings
 from shelfcast.stages import issuing, training
 from shelfcast.stages.folder import RunFolder
-from shelfcast.stages.planning import converted, forecast_far
-from shelfcast.stages.reading import in_a_fitting_period, read_sales
+from shelfcast.stages.planning import forecast_far
+from shelfcast.stages.reading import in_a_fitting_period, read_report, read_sales
 from shelfcast.storage import read_panel, write_panel
 
 TARGETS = (0.3, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.975, 0.99, 0.999)
@@ -45,10 +45,10 @@ Levels = dict[Policy, np.ndarray]
 def sales_of(run: RunFolder | None, settings: Settings) -> tuple[Panel, bool]:
     """A run's panel, or else the one that the settings name, and if its lead times are periods."""
     if run:
-        return read_panel(run.panel), converted(read_json(run.ingest_report)["notices"])
+        return read_panel(run.panel), read_report(run).lead_times_in_periods
     reading = partial(read_sales, rejects=settings.workspace / "rejects.csv", require_future=False)
     read = in_a_fitting_period(reading, settings)
-    return read.panel, converted(read.report.notices)
+    return read.panel, read.report.lead_times_in_periods
 
 
 def simulate(panel: Panel, settings: Settings, scratch: Path, *, in_periods: bool) -> Simulation:

@@ -12,6 +12,7 @@ from shelfcast.settings import Settings
 from shelfcast.stages.comparing import read_table
 from shelfcast.stages.folder import RunFolder
 from shelfcast.stages.notices import reading_notices, training_notices
+from shelfcast.stages.reading import read_report
 from shelfcast.stages.training import read_agenda
 from shelfcast.storage import read_panel
 
@@ -20,10 +21,9 @@ _LEADERS = 6
 
 def summary_lines(run: RunFolder, settings: Settings) -> list[str]:
     """What was read, what the items are like, how the models did, and what needs a look."""
-    read = IngestReport.model_validate_json(run.ingest_report.read_bytes())
     warnings = [*read_json(run.quality_report)["warnings"], *training_notices(run)]
     return [
-        *reading_lines(read, read_panel(run.panel), settings),
+        *reading_lines(read_report(run), read_panel(run.panel), settings),
         *_preparation_lines(run),
         "",
         *_leaderboard_lines(run, settings),
@@ -49,7 +49,8 @@ def _preparation_lines(run: RunFolder) -> list[str]:
     agenda = read_agenda(run)
     moves = len(pd.read_csv(run.repairs, usecols=["taken"]))
     repair = f"{moves:,} moves in {', '.join(agenda.repaired)} items" if moves else "not applied"
-    lines = [f"Demand types: {types}. Spike repair: {repair}."]
+    whose = "" if read_json(run.verdict)["winner"] == "challenger" else " in the challenger"
+    lines = [f"Demand types: {types}. Spike repair{whose}: {repair}."]
     if not agenda.full:
         lines.append(f"Windows and hyperparameters are reused, since {agenda.reason}.")
     return lines

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from shelfcast import schemas
 from shelfcast.backtest import INCUMBENT, SELECTED, Backtest
 from shelfcast.errors import InputError, ShelfcastError
@@ -46,7 +48,8 @@ def repair(run: RunFolder, settings: Settings) -> None:
     if agenda.full:
         repaired = segments_to_repair(panel, agenda.windows, _contest(run, settings))
         agenda = agenda.model_copy(update={"repaired": repaired})
-    now = snapshot(panel, panel.n_periods, settings.horizon, settings)
+    concerned = panel if agenda.repaired else panel.take(np.arange(0))  # tagging takes time
+    now = snapshot(concerned, panel.n_periods, settings.horizon, settings)
     _, moves = with_repair(now, agenda.repaired, settings, run.cache)
     write_table(schemas.REPAIRS.validate(moves), run.repairs)
     write_json(run.agenda, agenda.model_dump(mode="json"))
@@ -69,9 +72,8 @@ def backtest(run: RunFolder, settings: Settings) -> None:
     panel, agenda, contest = read_panel(run.panel), read_agenda(run), _contest(run, settings)
     windows, names = agenda.windows, roster.expand(settings.models or (), settings)
     features = settings.select.strategy in ("fforma", "auto")
-    cuts = [
-        cut(panel, windows, o, agenda.repaired, contest, features=features) for o in windows.origins
-    ]
+    raw = [cut(panel, windows, origin, contest, features=features) for origin in windows.origins]
+    cuts = [window.repaired(agenda.repaired, contest) for window in raw]
     latest = cuts[-1].known.tags
     if len(latest) and not wanted(latest, settings.policy).any():
         raise InputError("Every item is in class C, and policy.class_c is skip. Set it to cheap.")
@@ -82,9 +84,6 @@ def backtest(run: RunFolder, settings: Settings) -> None:
         reasons = "".join(f"\n  {name}: {log.skipped}" for name, log in logs.items())
         raise ShelfcastError(f"No model could run. Add a simple one, such as tsb:{reasons}")
 
-    raw = (
-        [cut(panel, windows, o, (), contest) for o in windows.origins] if agenda.repaired else cuts
-    )
     incumbent = incumbent_for(panel, windows)
     yardstick, _ = run_backtest(raw, [incumbent], {}, contest)
     found = replace(found, models={**found.models, INCUMBENT: yardstick.models[incumbent]})

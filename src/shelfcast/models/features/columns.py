@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from shelfcast.arrays import shifted
+from shelfcast.arrays import fill, ratio, shifted
 from shelfcast.models.features.dates import date_columns
 from shelfcast.models.features.design import MAX_AMOUNT, Design, Rows
-from shelfcast.models.features.running import at, divide, fill, running_mean, running_sum
+from shelfcast.models.features.running import at, running_mean, running_sum
 
 if TYPE_CHECKING:
     from shelfcast.models.features.history import History
@@ -64,7 +64,7 @@ class Columns:
     def _recent(self) -> None:
         own, pace, amounts, (item, origin, step) = self.own, self.pace, self.amounts, self.rows
         for name in ("fast", "mid", "slow", "long"):
-            amounts[name] = fill(divide(self._now(getattr(own, name)), self.level), 1.0)
+            amounts[name] = fill(ratio(self._now(getattr(own, name)), self.level), 1.0)
         window = self.history.lags(self.rows, np.arange(1, pace.window + 1))
         window = fill(window, amounts["mid"][:, None].astype(np.float32))
         amounts |= {f"lag{lag + 1}": window[:, lag] for lag in range(pace.lags)}
@@ -72,8 +72,8 @@ class Columns:
         amounts["median"] = ordered[:, [(pace.window - 1) // 2, pace.window // 2]].mean(axis=1)
         amounts["least"], amounts["most"] = ordered[:, 0], ordered[:, -1]
         amounts["recent_mean"] = window[:, : pace.lags].mean(axis=1)
-        amounts["year_mean"] = divide(own.mean(item, origin - own.year, origin), self.level)
-        amounts["lifetime_mean"] = divide(own.mean(item, 0 * origin, origin), self.level)
+        amounts["year_mean"] = ratio(own.mean(item, origin - own.year, origin), self.level)
+        amounts["lifetime_mean"] = ratio(own.mean(item, 0 * origin, origin), self.level)
         if self.history.panel.calendar.period == "day":
             amounts["weekday"] = own.weekday(self.rows, pace.slow)
             amounts["usual_weekday"] = own.weekday(self.rows, pace.long)
@@ -108,7 +108,7 @@ class Columns:
         series, groups = self.features.pools[name].series, self.history.groups[name]
         shared, back = _distinct(self.rows._replace(item=groups[self.rows.item]))
         fast, level = (at(t, shared.item, shared.origin) for t in (series.fast, series.level))
-        found = {"fast": fill(divide(fast, level), 1.0)}
+        found = {"fast": fill(ratio(fast, level), 1.0)}
         if self.history.panel.calendar.period == "day":
             found["weekday"] = series.weekday(shared, self.pace.slow)
         together = _widened(series.surprise, self.history.panel.n_periods)[groups]
@@ -168,8 +168,8 @@ class Columns:
             ("year_ago", then),
             ("year_ago_next", np.minimum(then + 1, origin - 1)),
         ):
-            amounts[name] = fill(divide(own.value(item, period), self.level), season)
-        amounts["level_year_ago"] = divide(at(own.level, item, origin - own.year), self.level)
+            amounts[name] = fill(ratio(own.value(item, period), self.level), season)
+        amounts["level_year_ago"] = ratio(at(own.level, item, origin - own.year), self.level)
         decline = np.clip(fill(amounts["level_year_ago"], 1.0), 0.5, 2.0)
         amounts["trend"] = decline ** -np.minimum((step + 1) / own.year, 1.0)
 
@@ -190,7 +190,7 @@ class Columns:
 
     def _situation(self) -> None:
         history, context, (item, origin, step) = self.history, self.context, self.rows
-        peers = fill(divide(history.peers(item, origin)[0], self.level), 1.0)
+        peers = fill(ratio(history.peers(item, origin)[0], self.level), 1.0)
         context["peers"] = np.log(np.clip(peers, 1e-3, 1e3))
         context["step"] = np.log1p(step)
         context["level"] = np.log(np.maximum(self.level, 1e-6))

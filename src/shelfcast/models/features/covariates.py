@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from shelfcast.arrays import fill, ratio
 from shelfcast.errors import InputError
-from shelfcast.models.features.running import PACES, chunks, divide, fill, running_mean
+from shelfcast.models.features.running import PACES, chunks, running_mean
 from shelfcast.panel import Panel
 
 _SAMPLE_ITEMS = 2000
@@ -74,9 +75,7 @@ class Effects:
 
     @classmethod
     def fit(cls, panel: Panel, groups: np.ndarray) -> "Effects":
-        gauges = {
-            name: Gauge.fit(panel.known[name][:, : panel.n_periods]) for name in sorted(panel.known)
-        }
+        gauges = _gauges(panel)
         slopes = np.zeros((panel.n_items, len(gauges)))
         member, labels = pd.factorize(groups, use_na_sentinel=False)
         tiers = [slopes] * 3
@@ -93,13 +92,6 @@ class Effects:
 
     def read(self, panel: Panel, periods: int) -> dict[str, Reading]:
         """The known covariates over the first `periods`, which may reach beyond the sales."""
-        for name in self.gauges:
-            if name not in panel.known or panel.known[name].shape[1] < periods:
-                raise InputError(
-                    f"The model uses '{name}', which is not known up to "
-                    f"{panel.calendar.date(periods - 1).date()}. Give its future values "
-                    "with --future, or shorten the horizon."
-                )
         return _read(panel, self.gauges, periods)
 
     def log_lift(
@@ -116,6 +108,22 @@ class Effects:
         return np.clip(lift, -_MAX_LOG_LIFT, _MAX_LOG_LIFT)
 
 
+def covariate_moves(panel: Panel, ahead: int) -> np.ndarray:
+    """The known covariates in their gauges' units, without gaps: items x covariates x periods."""
+    gauges, periods = _gauges(panel), panel.n_periods + ahead
+    moves = np.empty((panel.n_items, len(gauges), periods), dtype=np.float32)
+    for rows in chunks(panel.n_items, periods * len(gauges)):
+        readings = _read(panel.take(rows), gauges, periods).values()
+        moves[rows] = np.stack([_moves(reading) for reading in readings], axis=1)
+    return moves
+
+
+def _gauges(panel: Panel) -> dict[str, Gauge]:
+    return {
+        name: Gauge.fit(panel.known[name][:, : panel.n_periods]) for name in sorted(panel.known)
+    }
+
+
 def _logs(values: np.ndarray) -> np.ndarray:
     return np.log(np.where(np.isfinite(values) & (values > 0), values, np.nan))
 
@@ -123,11 +131,18 @@ def _logs(values: np.ndarray) -> np.ndarray:
 def _departures(values: np.ndarray) -> np.ndarray:
     """The values less their item's mean."""
     seen = ~np.isnan(values)
-    means = divide(np.nansum(values, axis=1), seen.sum(axis=1))
+    means = ratio(np.nansum(values, axis=1), seen.sum(axis=1))
     return values - means[:, None]
 
 
 def _read(panel: Panel, gauges: dict[str, Gauge], periods: int) -> dict[str, Reading]:
+    for name in gauges:
+        if name not in panel.known or panel.known[name].shape[1] < periods:
+            raise InputError(
+                f"The model uses '{name}', which is not known up to "
+                f"{panel.calendar.date(periods - 1).date()}. Give its future values "
+                "with --future, or shorten the horizon."
+            )
     half_life = PACES[panel.calendar.period].slow
     return {
         name: gauge.read(panel.known[name][:, :periods], half_life)
@@ -149,8 +164,8 @@ def _blocks(panel: Panel, gauges: dict[str, Gauge]) -> tuple[np.ndarray, np.ndar
     moves -= moves.mean(axis=2, keepdims=True)
     demand = panel.values[:, -span:].reshape(shape)
     # Each block in units of its own mean, so that a busy year does not drown a quiet one.
-    typical = divide(np.nansum(demand, axis=2), (~np.isnan(demand)).sum(axis=2))[..., None]
-    return divide(demand, typical).astype(np.float32), moves.astype(np.float32)
+    typical = ratio(np.nansum(demand, axis=2), (~np.isnan(demand)).sum(axis=2))[..., None]
+    return ratio(demand, typical).astype(np.float32), moves.astype(np.float32)
 
 
 def _score(demand: np.ndarray, moves: np.ndarray, slopes: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -188,15 +203,15 @@ def _refine(
             np.add.at(gradient, member[rows], scores[0])
             np.add.at(information, member[rows], scores[1])
         if variance is None:
-            variance = _spread(gradient, np.diagonal(information, axis1=1, axis2=2))
+            variance = slope_variance(gradient, np.diagonal(information, axis1=1, axis2=2))
         pull = (gradient - shift / variance)[..., None]
         move = np.linalg.solve(information + np.diag(1 / variance), pull)[..., 0]
         shift += move / np.maximum(np.abs(move).max(axis=1, keepdims=True) / 0.25, 1)
     return prior + shift[member]
 
 
-def _spread(gradient: np.ndarray, information: np.ndarray) -> np.ndarray:
+def slope_variance(gradient: np.ndarray, information: np.ndarray) -> np.ndarray:
     """The variance of the groups' true slopes, by the method of moments."""
     # Seasons and runs make the scores vary about twice as much as independent periods would.
-    excess = divide(gradient**2, information, 2.0) - 2.0
-    return np.clip(divide(excess.sum(axis=0), information.sum(axis=0), 0.0), 1e-8, 0.1)
+    excess = ratio(gradient**2, information, 2.0) - 2.0
+    return np.clip(ratio(excess.sum(axis=0), information.sum(axis=0), 0.0), 1e-8, 0.1)

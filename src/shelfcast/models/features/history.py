@@ -5,18 +5,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from shelfcast.arrays import shifted
+from shelfcast.arrays import fill, ratio, shifted
 from shelfcast.models.features.columns import Columns
 from shelfcast.models.features.covariates import Reading
 from shelfcast.models.features.design import MAX_AMOUNT, Design, Rows
 from shelfcast.models.features.pools import labels_of
-from shelfcast.models.features.running import (
-    Series,
-    at,
-    divide,
-    fill,
-    running_mean,
-)
+from shelfcast.models.features.running import Series, at, running_mean
 from shelfcast.panel import Panel
 
 if TYPE_CHECKING:
@@ -72,7 +66,7 @@ class History:
         """The running root mean squared change over the level, which starts from a guess of 1."""
         own = self.own
         change = running_mean((own.values - shifted(own.values, 1)) ** 2, own.pace.long)
-        squared = divide(fill(change, 0.0), self.level**2, 1.0)
+        squared = ratio(fill(change, 0.0), self.level**2, 1.0)
         guess = 1 / np.maximum(own.count, 1) ** 2
         return np.clip(np.sqrt(guess + (1 - guess) * squared), 0.02, 30.0)
 
@@ -83,7 +77,7 @@ class History:
     def lags(self, rows: Rows, lags: np.ndarray) -> np.ndarray:
         """Demand these many periods before the origin, over the level; NaN if unobserved."""
         item, origin = rows.item[:, None], rows.origin[:, None]
-        ratios = divide(self.own.value(item, origin - lags), at(self.level, item, origin))
+        ratios = ratio(self.own.value(item, origin - lags), at(self.level, item, origin))
         return np.minimum(ratios, MAX_AMOUNT).astype(np.float32)
 
     def design(self, rows: Rows) -> Design:

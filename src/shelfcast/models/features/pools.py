@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from shelfcast.arrays import fill, ratio
 from shelfcast.calendar import Calendar
-from shelfcast.models.features.running import PACES, Series, divide, fill, running_mean
+from shelfcast.models.features.running import PACES, Series, running_mean
 from shelfcast.panel import Panel
 
 EVERYTHING = ""
@@ -92,13 +93,13 @@ class Pool:
     def series(self) -> Series:
         """Each group's demand as a chained index, which launches and stock-outs do not move."""
         _, sold, level, next_level = self.sums[:4]
-        growth = np.clip(divide(next_level, level, 1.0), 0.2, None)
+        growth = np.clip(ratio(next_level, level, 1.0), 0.2, None)
         chain = np.cumprod(growth, axis=1) / growth
-        return Series(divide(sold, level) * chain, self.calendar)
+        return Series(ratio(sold, level) * chain, self.calendar)
 
     @cached_property
     def peers(self) -> tuple[np.ndarray, np.ndarray]:
         """Running tables of the mean and the variance of the members' log levels."""
         half_life = PACES[self.calendar.period].fast
-        mean, square = (running_mean(divide(s, self.sums[0]), half_life) for s in self.sums[4:])
+        mean, square = (running_mean(ratio(s, self.sums[0]), half_life) for s in self.sums[4:])
         return mean, np.maximum(square - mean**2, 0.0)

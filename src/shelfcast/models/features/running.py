@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shelfcast.arrays import shifted
+from shelfcast.arrays import fill, ratio, shifted
 from shelfcast.calendar import Calendar, Period
 from shelfcast.models.features.design import Rows
 
@@ -41,16 +41,6 @@ def chunks(n_items: int, n_periods: int, steps: int = 0) -> Iterator[np.ndarray]
     size = max(_CHUNK_CELLS // max(n_periods + _CELLS_A_STEP * steps, 1), 1)
     for start in range(0, n_items, size):
         yield np.arange(start, min(start + size, n_items))
-
-
-def divide(top: np.ndarray, bottom: np.ndarray, otherwise: float = np.nan) -> np.ndarray:
-    """`top / bottom` where the bottom is positive."""
-    with np.errstate(all="ignore"):
-        return np.where(bottom > 0, top / bottom, otherwise)
-
-
-def fill(values: np.ndarray, otherwise: np.ndarray | float) -> np.ndarray:
-    return np.where(np.isnan(values), otherwise, values)
 
 
 def running_sum(values: np.ndarray) -> np.ndarray:
@@ -102,14 +92,14 @@ class Series:
     def surprise(self) -> np.ndarray:
         """How far each value fell from the level before it, from -0.5 to 1; NaN if unknown."""
         level = self.level[:, :-1]
-        return np.minimum(divide(self.values - level, 2 * level), 1.0)
+        return np.minimum(ratio(self.values - level, 2 * level), 1.0)
 
     def value(self, row: np.ndarray, period: np.ndarray) -> np.ndarray:
         return at(self.last, row, period + 1)
 
     def mean(self, row: np.ndarray, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
         total = at(self.total, row, stop) - at(self.total, row, start)
-        return divide(total, at(self.count, row, stop) - at(self.count, row, start))
+        return ratio(total, at(self.count, row, stop) - at(self.count, row, start))
 
     def seasons(self, rows: Rows) -> dict[str, np.ndarray]:
         """What followed this origin in earlier years, over the level it started from.
@@ -134,15 +124,15 @@ class Series:
             settled = at(self.count, row, start) >= self.pace.lags
             usable = settled & (found["level"] > 0) & ~np.isnan(found["exact"])
             # Nor is a rise from next to nothing believed far beyond the units it reached.
-            ceiling = found["level"] * np.maximum(divide(2 * found["around"], now, 0.0), 1.5)
-            found["level"] = found["level"] * np.maximum(divide(found["around"], ceiling, 1.0), 1)
+            ceiling = found["level"] * np.maximum(ratio(2 * found["around"], now, 0.0), 1.5)
+            found["level"] = found["level"] * np.maximum(ratio(found["around"], ceiling, 1.0), 1)
             for name, values in found.items():
                 sums[name] += np.where(usable, values, 0.0) * _YEARLY_DECAY**earlier
             if earlier == 0:
-                latest = divide(sums["exact"], sums["level"], 1.0)
+                latest = ratio(sums["exact"], sums["level"], 1.0)
             years += usable
         level = sums.pop("level")
-        ratios = {name: divide(total, level, 1.0) for name, total in sums.items()}
+        ratios = {name: ratio(total, level, 1.0) for name, total in sums.items()}
         return {**ratios, "latest": latest, "years": years}
 
     def weekday(self, rows: Rows, half_life: float) -> np.ndarray:
@@ -151,9 +141,9 @@ class Series:
             same_day = running_mean(self.values, half_life, stride=7)
             week = sum(fill(shifted(same_day, days), 0.0) for days in range(7))
             days = sum(~np.isnan(shifted(same_day, days)) for days in range(7))
-            self._weekdays[half_life] = same_day, divide(np.asarray(week), np.asarray(days))
+            self._weekdays[half_life] = same_day, ratio(np.asarray(week), np.asarray(days))
         same_day, any_day = self._weekdays[half_life]
         behind = np.maximum(rows.origin - self.values.shape[1], 0)
         origin, step = rows.origin - behind, rows.step + behind
         typical = at(same_day, rows.item, origin + step % 7 - 6)
-        return fill(divide(typical, at(any_day, rows.item, origin)), 1.0)
+        return fill(ratio(typical, at(any_day, rows.item, origin)), 1.0)

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, NonNegativeFloat
 
+from shelfcast.arrays import fill, ratio
 from shelfcast.errors import InputError
 from shelfcast.model import LEVELS, Choice, Forecast, Range, Traits
 from shelfcast.models.features import Features, History
 from shelfcast.models.features.dates import date_columns
 from shelfcast.models.features.pools import labels_of
-from shelfcast.models.features.running import at, chunks, divide, fill
+from shelfcast.models.features.running import at, chunks
 from shelfcast.models.hyperparameters import PositiveCount, Weight
 from shelfcast.models.neural.base import Arrays, Lesson, Neural, Reader, require_rows
 from shelfcast.panel import Panel
@@ -152,15 +153,15 @@ def _covariates(
         "level": np.log(at(history.level, rows, origins) + 0.01).clip(max=5) / 3,
     }
     for name in ("fast", "long"):
-        ratio = fill((1 + at(getattr(own, name), rows, origins)) / scale, 1.0)
-        found[name] = 3 * np.log(ratio).clip(-2, 2)
+        recent = fill((1 + at(getattr(own, name), rows, origins)) / scale, 1.0)
+        found[name] = 3 * np.log(recent).clip(-2, 2)
     if features.seasonal:
         then = periods - own.year
         year_ago = np.where(then < origins, own.value(rows, then), np.nan)
-        ratio = divide(
+        season = ratio(
             1 + year_ago, 1 + own.mean(rows, origins - own.year - window, origins - own.year)
         )
-        found["year_ago"] = np.log(fill(ratio, 1.0)).clip(-2, 2)
+        found["year_ago"] = np.log(fill(season, 1.0)).clip(-2, 2)
     for name, (value, regular) in history.known.items():
         found[f"known[{name}]"] = at(fill(value - regular, 0.0), rows, periods) / 2
     for name, (value, regular) in history.past.items():

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 from pydantic import NonNegativeFloat
 
+from shelfcast.arrays import fill
 from shelfcast.model import Forecast, Range, Traits
 from shelfcast.models.features import Design, Features, History, Rows
-from shelfcast.models.features.running import at, fill
+from shelfcast.models.features.running import at
 from shelfcast.models.hyperparameters import Count, PositiveCount, Weight
 from shelfcast.models.neural.base import Lesson, Neural, Reader, require_rows
 from shelfcast.panel import Panel

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from shelfcast.models.statistical.series import Series, bridged
+from shelfcast.arrays import bridged
+from shelfcast.models.statistical.series import Series
 
 _OBSERVATIONS_A_REGRESSOR = 8
 _COLLINEAR = 1e-3

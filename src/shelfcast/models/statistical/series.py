@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from shelfcast.arrays import bridged
 from shelfcast.cache import Cache, key_of
 from shelfcast.calendar import Calendar
 from shelfcast.panel import Panel
@@ -75,9 +76,3 @@ class Series:
             self.raw[:stop], self.calendar, {name: x[:stop] for name, x in self.known.items()}
         )
         return cache.remember(prefix.key(purpose), lambda: search(prefix))
-
-
-def bridged(values: np.ndarray) -> np.ndarray:
-    """A copy of one row with its gaps interpolated, and its ends held."""
-    seen = np.flatnonzero(~np.isnan(values))
-    return np.interp(np.arange(len(values)), seen, values[seen])

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from shelfcast import parallel
+from shelfcast.arrays import bridged, ratio
 from shelfcast.calendar import Calendar
 from shelfcast.panel import Panel
 
@@ -52,12 +53,12 @@ def tabulate(panel: Panel, measure: Callable[[Batch], Columns], label: str) -> p
     return pd.concat(tables).sort_index().set_axis(panel.codes)
 
 
-def bridged(values: np.ndarray) -> tuple[int, np.ndarray]:
+def observed_span(values: np.ndarray) -> tuple[int, np.ndarray]:
     """Where one item's observations start, and their whole span with gaps interpolated."""
     seen = np.flatnonzero(~np.isnan(values))
     if not len(seen):
         return 0, np.empty(0)
-    return int(seen[0]), np.interp(np.arange(seen[0], seen[-1] + 1), seen, values[seen])
+    return int(seen[0]), bridged(values[seen[0] : seen[-1] + 1])
 
 
 def standardised(span: np.ndarray) -> np.ndarray:
@@ -69,11 +70,6 @@ def standardised(span: np.ndarray) -> np.ndarray:
 
 def lengths(series: np.ndarray) -> np.ndarray:
     return np.sum(~np.isnan(series), axis=-1)
-
-
-def ratio(top: np.ndarray, bottom: np.ndarray, floor: float = 0.0) -> np.ndarray:
-    """`top / bottom`, or NaN unless `bottom` is above `floor`."""
-    return top / np.where(bottom > floor, bottom, np.nan)
 
 
 def mean(series: np.ndarray) -> np.ndarray:
@@ -92,15 +88,8 @@ def zero_padded(series: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(series), 0.0, series)
 
 
-def lagged(series: np.ndarray, lag: int) -> np.ndarray:
-    """Each value `lag` periods later, in an array of the same shape."""
-    shifted = np.full_like(series, np.nan)
-    shifted[:, lag:] = series[:, : max(series.shape[1] - lag, 0)]
-    return shifted
-
-
 def _batch(values: np.ndarray, calendar: Calendar) -> Batch:
-    spans = [bridged(row) for row in values]
+    spans = [observed_span(row) for row in values]
     # At least three columns, so that a second difference still has one.
     series = np.full((len(spans), max([3, *(len(span) for _, span in spans)])), np.nan)
     for row, (_, span) in zip(series, spans, strict=True):

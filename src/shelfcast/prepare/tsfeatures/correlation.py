@@ -2,15 +2,8 @@
 
 import numpy as np
 
-from shelfcast.prepare.tsfeatures.batch import (
-    NEGLIGIBLE,
-    Columns,
-    centred,
-    lagged,
-    lengths,
-    ratio,
-    zero_padded,
-)
+from shelfcast.arrays import ratio, shifted
+from shelfcast.prepare.tsfeatures.batch import NEGLIGIBLE, Columns, centred, lengths, zero_padded
 
 
 def correlation_features(series: np.ndarray, season: int) -> Columns:
@@ -49,7 +42,7 @@ def autocovariance(series: np.ndarray, max_lag: int) -> np.ndarray:
 def acf(series: np.ndarray, max_lag: int) -> np.ndarray:
     """Autocorrelations at lags 1 to `max_lag`."""
     covariances = autocovariance(series, max_lag)
-    correlations = ratio(covariances[:, 1:], covariances[:, :1], NEGLIGIBLE)
+    correlations = ratio(covariances[:, 1:], covariances[:, :1], floor=NEGLIGIBLE)
     return np.where(np.arange(1, max_lag + 1) < lengths(series)[:, None], correlations, np.nan)
 
 
@@ -73,7 +66,7 @@ def whitened(series: np.ndarray) -> np.ndarray:
     deviations = centred(series)
     residuals = deviations.copy()
     for lag, coefficient in enumerate(coefficients.T, start=1):
-        residuals -= coefficient[:, None] * zero_padded(lagged(deviations, lag))
+        residuals -= coefficient[:, None] * zero_padded(shifted(deviations, lag))
     # The first `order` periods have no residual; move the others up to column 0.
     padded = np.pad(residuals, ((0, 0), (0, coefficients.shape[1])), constant_values=np.nan)
     return np.take_along_axis(padded, np.arange(series.shape[1]) + order[:, None], axis=1)
@@ -107,7 +100,7 @@ def _burg(series: np.ndarray, max_order: int) -> np.ndarray:
         forward, backward = forward[:, 1:] * observed[:, order:], backward[:, :-1]
         backward = backward * observed[:, order:]
         energy = np.vecdot(forward, forward) + np.vecdot(backward, backward)
-        partial[:, order - 1] = ratio(2 * np.vecdot(forward, backward), energy, NEGLIGIBLE)
+        partial[:, order - 1] = ratio(2 * np.vecdot(forward, backward), energy, floor=NEGLIGIBLE)
         step = partial[:, order - 1, None]
         forward, backward = forward - step * backward, backward - step * forward
     return partial

@@ -5,6 +5,7 @@ from math import ceil
 
 import numpy as np
 
+from shelfcast.arrays import ratio
 from shelfcast.calendar import Calendar
 from shelfcast.prepare.tsfeatures.batch import (
     NEGLIGIBLE,
@@ -12,7 +13,6 @@ from shelfcast.prepare.tsfeatures.batch import (
     Columns,
     centred,
     lengths,
-    ratio,
     variance,
     zero_padded,
 )
@@ -44,7 +44,7 @@ class Components:
         return self._strength(self.seasonal)
 
     def _strength(self, part: np.ndarray) -> np.ndarray:
-        noise = ratio(variance(self.remainder), variance(part + self.remainder), NEGLIGIBLE)
+        noise = ratio(variance(self.remainder), variance(part + self.remainder), floor=NEGLIGIBLE)
         return np.clip(1 - noise, 0, 1)
 
 

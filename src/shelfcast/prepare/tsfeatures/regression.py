@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shelfcast.prepare.tsfeatures.batch import NEGLIGIBLE, ratio
+from shelfcast.arrays import ratio
+from shelfcast.prepare.tsfeatures.batch import NEGLIGIBLE
 
 # A predictor with less than this share of its sum of squares left repeats the earlier ones.
 _COLLINEAR = 1e-10

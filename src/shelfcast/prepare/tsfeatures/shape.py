@@ -2,14 +2,8 @@
 
 import numpy as np
 
-from shelfcast.prepare.tsfeatures.batch import (
-    NEGLIGIBLE,
-    Columns,
-    lagged,
-    lengths,
-    ratio,
-    variance,
-)
+from shelfcast.arrays import ratio, shifted
+from shelfcast.prepare.tsfeatures.batch import NEGLIGIBLE, Columns, lengths, variance
 from shelfcast.prepare.tsfeatures.regression import regress
 
 _BANDS = 10
@@ -41,12 +35,12 @@ def _longest_run_in_a_band(series: np.ndarray) -> np.ndarray:
     # Counts often fall exactly on a band's upper edge, which rounding must not push them over.
     bands = np.maximum(np.ceil(_BANDS * height - 1e-9), 1)
     time = np.arange(series.shape[1])
-    run_starts = np.maximum.accumulate(np.where(bands == lagged(bands, 1), 0, time), axis=1)
+    run_starts = np.maximum.accumulate(np.where(bands == shifted(bands, 1), 0, time), axis=1)
     return np.max(time - run_starts, axis=1) + 1
 
 
 def _nonlinearity(series: np.ndarray) -> np.ndarray:
     """Teräsvirta's statistic times 10 / n: the gain of a cubic in the last value over a line."""
-    last = lagged(series, 1)
+    last = shifted(series, 1)
     unexplained = regress(series, [last, last**2, last**3]).unexplained
     return 10 * np.log(ratio(unexplained[:, 1], unexplained[:, 3]))

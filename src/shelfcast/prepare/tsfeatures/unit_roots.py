@@ -2,15 +2,8 @@
 
 import numpy as np
 
-from shelfcast.prepare.tsfeatures.batch import (
-    NEGLIGIBLE,
-    Columns,
-    centred,
-    lagged,
-    lengths,
-    mean,
-    ratio,
-)
+from shelfcast.arrays import ratio, shifted
+from shelfcast.prepare.tsfeatures.batch import NEGLIGIBLE, Columns, centred, lengths, mean
 from shelfcast.prepare.tsfeatures.correlation import autocovariance
 from shelfcast.prepare.tsfeatures.regression import NestedFits, regress
 
@@ -25,10 +18,10 @@ def unit_root_features(series: np.ndarray) -> Columns:
 def dickey_fuller(series: np.ndarray) -> np.ndarray:
     """The augmented Dickey-Fuller statistic with lags chosen by AIC, as statsmodels' `adfuller`."""
     n = lengths(series)
-    level = lagged(series, 1)
+    level = shifted(series, 1)
     change = series - level
     most = np.clip(np.minimum(np.ceil(12 * (n / 100) ** 0.25), n // 2 - 2), 0, None).astype(int)
-    history = [lagged(change, lag) for lag in range(1, most.max(initial=0) + 1)]
+    history = [shifted(change, lag) for lag in range(1, most.max(initial=0) + 1)]
 
     def up_to(lags: np.ndarray) -> list[np.ndarray]:
         # A column of zeros is redundant, so the fit ignores it and it costs no periods.
@@ -42,7 +35,7 @@ def dickey_fuller(series: np.ndarray) -> np.ndarray:
 def kpss(series: np.ndarray, lags: np.ndarray) -> np.ndarray:
     partial_sums = np.cumsum(centred(series), axis=1)
     spread = ratio(mean(partial_sums**2), lengths(series))
-    return ratio(spread, _long_run_variance(series, lags), NEGLIGIBLE)
+    return ratio(spread, _long_run_variance(series, lags), floor=NEGLIGIBLE)
 
 
 def automatic_lags(series: np.ndarray) -> np.ndarray:
@@ -51,7 +44,7 @@ def automatic_lags(series: np.ndarray) -> np.ndarray:
     pilot = (n ** (2 / 9)).astype(int)
     lags = np.arange(pilot.max(initial=0) + 1)
     terms = autocovariance(series, lags[-1]) * np.where(lags, 2, 1) * (lags <= pilot[:, None])
-    reach = ratio(np.sum(terms * lags, axis=1), np.abs(terms.sum(axis=1)), NEGLIGIBLE)
+    reach = ratio(np.sum(terms * lags, axis=1), np.abs(terms.sum(axis=1)), floor=NEGLIGIBLE)
     return np.fmin(1.1447 * np.cbrt(reach**2 * n), np.maximum(n - 1, 0)).astype(int)
 
 
@@ -60,10 +53,10 @@ def _phillips_perron(series: np.ndarray) -> np.ndarray:
     now = centred(series[:, 1:])
     before = centred(np.where(np.isnan(now), np.nan, series[:, :-1]))
     n = lengths(now)
-    slope = ratio(mean(now * before), mean(before**2), NEGLIGIBLE)
+    slope = ratio(mean(now * before), mean(before**2), floor=NEGLIGIBLE)
     residuals = now - slope[:, None] * before
     serial = (_long_run_variance(residuals, _short_lags(n)) - mean(residuals**2)) / 2
-    return n * (slope - 1 - ratio(serial, mean(now**2), NEGLIGIBLE))
+    return n * (slope - 1 - ratio(serial, mean(now**2), floor=NEGLIGIBLE))
 
 
 def _long_run_variance(series: np.ndarray, lags: np.ndarray) -> np.ndarray:

@@ -2,14 +2,13 @@
 
 import numpy as np
 
+from shelfcast.arrays import ratio, shifted
 from shelfcast.prepare.tsfeatures.batch import (
     NEGLIGIBLE,
     Columns,
     centred,
-    lagged,
     lengths,
     mean,
-    ratio,
     zero_padded,
 )
 from shelfcast.prepare.tsfeatures.correlation import acf, whitened
@@ -36,12 +35,12 @@ def volatility_features(series: np.ndarray) -> Columns:
 def _arch_r_squared(series: np.ndarray) -> np.ndarray:
     """How much of each squared deviation the previous twelve explain (Engle, 1982)."""
     squares = centred(series) ** 2
-    return regress(squares, [lagged(squares, lag) for lag in range(1, _LAGS + 1)]).r_squared
+    return regress(squares, [shifted(squares, lag) for lag in range(1, _LAGS + 1)]).r_squared
 
 
 def _garch_residuals(shocks: np.ndarray) -> np.ndarray:
     """Shocks over their fitted standard deviation, its long-run value fixed at the sample's."""
-    scaled = ratio(shocks, np.sqrt(mean(shocks**2))[:, None], np.sqrt(NEGLIGIBLE))
+    scaled = ratio(shocks, np.sqrt(mean(shocks**2))[:, None], floor=np.sqrt(NEGLIGIBLE))
     squares = np.ascontiguousarray(zero_padded(scaled**2).T)[:, None]
     counted = np.arange(len(squares))[:, None, None] < lengths(scaled)
 

@@ -1,0 +1,98 @@
+"""The model, which takes sales apart into covariates, groups and the rest."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from shelfcast.arrays import ratio
+from shelfcast.calendar import Period
+from shelfcast.model import Fitted, Forecast, Model, Range, Traits
+from shelfcast.models.features.covariates import covariate_moves
+from shelfcast.models.features.pools import groupings, labels_of
+from shelfcast.models.gaps import smoothed_over
+from shelfcast.models.gp.company import with_company
+from shelfcast.models.gp.effects import covariate_effects
+from shelfcast.models.gp.factors import Factor
+from shelfcast.models.gp.mixture import Mixture
+from shelfcast.models.gp.scale import SQUARE_ROOT, Scale
+from shelfcast.models.gp.swings import without_one_offs
+from shelfcast.panel import Panel
+
+_MAX_PERIODS: dict[Period, int] = {"day": 750, "week": 260, "month": 144}
+_UNLIKELY = 1e-3
+_GAP_WIDTH: dict[Period, float] = {"day": 7, "week": 4, "month": 2}
+
+
+@dataclass(frozen=True, kw_only=True)
+class GaussianProcess(Model):
+    """Level, trend, season and covariates, with seasons and effects pooled across items."""
+
+    traits = Traits(
+        "gaussian process",
+        "trend, season and promotions, shared within groups; gives its own quantiles",
+        space={"power": Range(0.1, SQUARE_ROOT)},
+    )
+    power: Annotated[float, Field(gt=0, le=SQUARE_ROOT)] = 0.3
+    """Of the Box-Cox transform, for an item that always sells."""
+
+    def fit(self, panel: Panel) -> Fitted:
+        return _InCompany(self, panel)
+
+    def forecast(self, panel: Panel, horizon: int) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and the quantiles."""
+        calendar, seed = panel.calendar, self.context.seed
+        sales = _since_launch(panel.values[:, -_MAX_PERIODS[calendar.period] :])
+        scale, periods = Scale.fit(sales, self.power), sales.shape[1]
+        series, gap_width = scale.forward(sales), _GAP_WIDTH[calendar.period]
+        *groups, everything = (pd.factorize(labels_of(panel, name))[0] for name in groupings(panel))
+
+        # Each part is taken out of the series, and its future added to the forecast.
+        mean, variance = np.zeros((2, panel.n_items, horizon))
+        if panel.known:
+            moves = covariate_moves(panel, horizon)[..., -periods - horizon :]
+            whole = smoothed_over(series, gap_width)
+            effects = covariate_effects(whole, moves, groups, calendar.period, seed)
+            series -= effects[:, :periods]
+            mean += effects[:, periods:]
+        steady = scale.power[:, 0] < SQUARE_ROOT  # to a sparse item, every sale is a one-off
+        series[steady] = without_one_offs(series[steady], calendar.year)
+
+        factors = []
+        for member in (everything, *groups):
+            factors.append(factor := Factor.of(series, member, calendar.year))
+            series -= factor.share(factor.series)
+        shared = np.vstack([factor.series for factor in factors])
+        ahead = np.array(Mixture.search(shared, calendar.period, seed).forecast(shared, horizon))
+        starts = np.cumsum([len(factor.series) for factor in factors[:-1]], dtype=int)
+        for factor, own in zip(factors, np.split(ahead, starts, axis=1), strict=True):
+            mean += factor.share(own[0])
+            variance += factor.share(own[1], power=2)
+
+        series = smoothed_over(series, gap_width)
+        rest = Mixture.search(series, calendar.period, seed).forecast(series, horizon)
+        return scale.back(mean + rest[0], variance + rest[1])
+
+
+def _since_launch(sales: np.ndarray) -> np.ndarray:
+    """Without the zeros before a first sale, if they are too many to be chance."""
+    selling = np.logical_or.accumulate(sales > 0, axis=1)
+    zero_share = ratio((selling & (sales == 0)).sum(axis=1) + 1, selling.sum(axis=1) + 2)
+    by_chance = zero_share ** (~selling & (sales == 0)).sum(axis=1) > _UNLIKELY
+    return np.where(selling | by_chance[:, None], sales, np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class _InCompany(Fitted):
+    """Estimating is so quick that each forecast does it. A fit keeps the items to pool with."""
+
+    model: GaussianProcess
+    trained: Panel
+
+    def predict(self, panel: Panel, horizon: int) -> Forecast:
+        together = with_company(panel, self.trained, horizon)
+        mean, quantiles = self.model.forecast(together, horizon)
+        rows = together.codes.get_indexer(panel.codes)
+        return Forecast(mean[rows], quantiles[rows])
