@@ -181,7 +181,7 @@ def test_when_there_is_no_item_column_then_it_is_one_series(tmp_path):
         ("<html><table></table></html>", "not a table"),
         (b"PAR1 cut short", "damaged"),
         (b"PK\x03\x04 cut short", "cannot be opened"),
-        (gzip.compress(as_text(FRAME).encode())[:-30], "cut short"),
+        (gzip.compress(as_text(FRAME).encode(), mtime=0)[:-30], "cut short"),
         ("[{}, {", "not valid JSON"),
         ('{"a":' * 40 + "1" + "}" * 40, "limit of 32 levels"),
         ('{"a":' + "[" * 100_000, "limit of 32 levels"),

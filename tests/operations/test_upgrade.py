@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from shop import Shop, ledger, read_forecast
+from shop import Shop, assignments, ledger, read_forecast
 
 from shelfcast.recipe import Recipe
 
@@ -59,6 +59,7 @@ def released(request, server, tmp_path_factory):
     code = unpack(RELEASES[request.param], tmp_path_factory.mktemp("release"))
     shop = Shop(tmp_path_factory.mktemp("released"), server.url)
     flags = ["--models", ",".join(sorted(MEMBERS)), "--preset", "fast", "--jobs", "1"]
+    flags += assignments(select__strategy="best", select__best_scope="item")  # so that all are used
     with shop.process("run", "sales.csv", *flags, *export(shop, 1), PYTHONPATH=str(code)) as run:
         output = run.stdout.read()
         assert run.wait() == 0, output
