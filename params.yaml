@@ -21,7 +21,7 @@ hyperparameters: {}
 # Further models by name, each {sktime: ClassName, args: {...}} or {path: module:Class}.
 custom_models: {}
 seed: 0
-# Worker processes. 0 means one for each core.
+# Worker processes. 0 means up to one for each core.
 jobs: 0
 # The address of a Dask scheduler, such as tcp://scheduler:8786.
 cluster: null

@@ -12,7 +12,6 @@ import pandas as pd
 from shelfcast import parallel
 from shelfcast.errors import InputError
 from shelfcast.ingest import ingest
-from shelfcast.models.roster import libraries
 from shelfcast.settings import load_settings
 from shelfcast.settings.data import DataSettings
 from shelfcast.stages import issuing, training
@@ -61,7 +60,6 @@ def forecast(
     with tempfile.TemporaryDirectory(prefix="shelfcast-") as scratch:
         run = RunFolder(Path(scratch), Path(scratch))
         training.check_choices(run, chosen)
-        parallel.warm_up(libraries(chosen), chosen.jobs)
         with parallel.using(parallel.local_workers(chosen.jobs)):
             reading = partial(ingest, frame=frame, future=future, items=items)
             read = in_a_fitting_period(reading, chosen)

@@ -22,6 +22,7 @@ Result = TypeVar("Result")
 _executor: ContextVar[Executor | None] = ContextVar("executor", default=None)
 # Each job runs on one thread, so that results do not depend on how many jobs run at once.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_MOST_WARMED = 4  # about as many as will ever fit a network at once
 
 
 @contextmanager
@@ -43,11 +44,11 @@ def local_workers(jobs: int, *, little_work: bool = False) -> Executor | None:
     return None if workers == 1 else _pool(1 if little_work and not jobs else workers)
 
 
-def warm_up(modules: Sequence[str], jobs: int, *, little_work: bool = False) -> None:
+def warm_up(modules: Sequence[str], jobs: int, *, little_work: bool) -> None:
     """Have the local workers import what they will need, while this process does other things."""
     if pool := local_workers(jobs, little_work=little_work):
         try:
-            for _ in range(1 if little_work else _count(jobs)):
+            for _ in range(1 if little_work else min(_count(jobs), _MOST_WARMED)):
                 pool.submit(_import, modules)
         except BrokenExecutor:
             _pool.cache_clear()

@@ -162,3 +162,18 @@ def test_when_gaps_are_smoothed_over_then_observations_and_the_time_before_launc
     filled = smoothed_over(values, 1.0)[0]
     np.testing.assert_array_equal(np.delete(filled, [3, 13]), np.delete(values, [3, 13]))
     np.testing.assert_allclose(filled[[3, 13]], [2, 8], atol=0.3)
+
+
+def test_when_years_of_zeros_end_in_one_sale_then_that_is_no_launch_but_steady_sales_are():
+    once, launched = [0] * 150 + [40], [0] * 141 + [38, 41, 40, 43, 37, 40, 42, 39, 41, 40]
+    found = forecast(make_panel([once, launched]), 8).mean
+    assert found[0].mean() < 20
+    np.testing.assert_allclose(found[1], 40, rtol=0.1)
+
+
+def test_when_an_item_was_last_observed_too_long_ago_then_it_is_left_to_the_fallback():
+    sales = np.random.default_rng(0).poisson(20, (2, 160)).astype(float)
+    sales[0, 10:] = np.nan
+    found = forecast(make_panel(sales, "month"), 3)
+    assert found.failures == {"item0": "no recent history"}
+    assert np.isfinite(found.mean[1]).all()

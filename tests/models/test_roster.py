@@ -143,3 +143,9 @@ def test_when_a_custom_model_is_wrong_then_the_error_says_how(entry, message):
 def test_when_a_custom_name_is_taken_or_unsafe_then_it_is_refused(name):
     with pytest.raises(InputError, match="custom_models"):
         roster.names(Settings(custom_models={name: {"sktime": "Croston"}}))
+
+
+def test_when_a_custom_model_had_its_name_before_the_roster_did_then_it_keeps_it():
+    own = {"gp": {"sktime": "Croston"}}
+    assert roster.names(Settings(custom_models=own)).count("gp") == 1
+    assert build("gp", custom_models=own).traits.family != build("gp").traits.family

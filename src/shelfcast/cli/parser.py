@@ -24,7 +24,7 @@ _READING = {
 _TRAINING = {
     "--preset": ("preset", "fast|standard|thorough", "how hard to try (default: standard)"),
     "--models": ("models", "A,B", "the models to compare, instead of the preset's"),
-    "--jobs": ("jobs", "N", "worker processes (default: one for each core)"),
+    "--jobs": ("jobs", "N", "worker processes (default: up to one for each core)"),
     "--cluster": ("cluster", "ADDRESS", "a Dask scheduler, such as tcp://scheduler:8786"),
 }
 _SCHEDULE = {

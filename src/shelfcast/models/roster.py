@@ -51,6 +51,8 @@ _ROSTER = {
 # A hybrid's learner predicts residuals, so it must allow negative targets.
 _SIGNED_LEARNERS = ("linear", "elastic_net", "svr", "forest", "xgboost", "mars", "cubist")
 _HYBRIDS = tuple(f"{base}+{learner}" for base in ("arima", "ets") for learner in _SIGNED_LEARNERS)
+# A stored custom model may have one of these names, and then keeps it.
+_ADDED_LATER = ("gp",)
 # What a family imports when it first fits.
 _LIBRARIES = {
     "tabular": ("xgboost", "scipy.signal"),
@@ -65,14 +67,14 @@ _CUSTOM_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]*")
 def names(settings: Settings) -> list[str]:
     """Every model that these settings can name."""
     for name in settings.custom_models:
-        if name in _ROSTER or name == "all":
+        if (name in _ROSTER and name not in _ADDED_LATER) or name == "all":
             raise InputError(f"custom_models.{name}: that name is taken. Choose another.")
         if not _CUSTOM_NAME.fullmatch(name):
             raise InputError(
                 f"custom_models: '{name}' cannot be a model's name. "
                 "Start with a letter, and use letters, digits, _ and -."
             )
-    return [*_ROSTER, *_HYBRIDS, *settings.custom_models]
+    return list(dict.fromkeys([*_ROSTER, *_HYBRIDS, *settings.custom_models]))
 
 
 def expand(requested: Iterable[str], settings: Settings) -> list[str]:

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from shelfcast.arrays import ratio
-from shelfcast.model import SEGMENTS
+from shelfcast.model import REGULAR, SEGMENTS
 from shelfcast.select.field import Field
 
 Weights = dict[str, float]
@@ -16,7 +16,7 @@ _STRONG_MODELS = 6
 # A few windows share their shocks and mislead, so how the models do in general counts too.
 # The first figure is for items that rarely sell, the second for those that nearly always do.
 _TRACK_RECORD = {
-    "gp": (0.0, 7.0),
+    "gp": (0.2, 7.0),
     "xgboost_tweedie": (3.0, 3.0),
     "mlp": (3.0, 3.0),
     "ets": (1.0, 2.0),
@@ -63,9 +63,10 @@ def greedy(field: Field) -> Weights:
     return {name: times / len(kept) for name, times in Counter(n for _, n in kept).items()}
 
 
-def untested(names: Collection[str]) -> Weights:
+def untested(names: Collection[str], segment: str) -> Weights:
     """Weights for when there is no evidence at all."""
-    known = {name: sum(_TRACK_RECORD[name]) for name in names if name in _TRACK_RECORD}
+    column = segment in REGULAR
+    known = {name: _TRACK_RECORD[name][column] for name in names if name in _TRACK_RECORD}
     return _shares(known or dict.fromkeys(names, 1.0))
 
 

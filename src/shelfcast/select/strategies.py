@@ -22,7 +22,7 @@ def select(strategy: str, backtest: Backtest, settings: SelectSettings) -> Selec
     """Fit a strategy to a backtest's cases. With nothing to go on, the weights are fixed ones."""
     field = Field.of(backtest, selection_metric(settings))
     if field.backup is None:
-        weights = dict.fromkeys(SEGMENTS, untested(backtest.models))
+        weights = {segment: untested(backtest.models, segment) for segment in SEGMENTS}
         return Selection(strategy="fixed", weights=weights)
     selection = STRATEGIES[strategy](field, backtest, settings)
     backups = {segment: part.backup for segment, part in field.by_segment().items()}

@@ -46,7 +46,7 @@ class Settings(Section):
     """Further models by name, each {sktime: ClassName, args: {...}} or {path: module:Class}."""
     seed: int = Field(0, ge=0, lt=2**31)
     jobs: int = Field(0, ge=0)
-    """Worker processes. 0 means one for each core."""
+    """Worker processes. 0 means up to one for each core."""
     cluster: str | None = None
     """The address of a Dask scheduler, such as tcp://scheduler:8786."""
 

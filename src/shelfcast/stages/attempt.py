@@ -17,6 +17,7 @@ from shelfcast.registry.secrets import without_secrets
 from shelfcast.registry.store import Store
 from shelfcast.registry.versions import CHAMPION, Versions
 from shelfcast.settings import Settings
+from shelfcast.settings.presets import PRESETS
 from shelfcast.stages import publishing
 from shelfcast.stages.carrying import carry
 from shelfcast.stages.monitoring import keep_issue, realised_lines
@@ -131,7 +132,10 @@ class Attempt:
         """Whether importing the models' libraries will take longer than fitting them."""
         if self._small is None and "ingest" in self._done:
             self._small = read_panel(self.run.panel).values.size < _SMALL_PANEL_CELLS
-        return bool(self._small) and "all" not in (self.settings.models or ())
+        standard = PRESETS["standard"]
+        usual_models = set(self.settings.models or ()) <= set(standard["models"])
+        few_trials = (self.settings.search.trials or 0) <= standard["search"]["trials"]
+        return bool(self._small) and usual_models and few_trials
 
     @property
     def rejection(self) -> str | None:

@@ -44,7 +44,7 @@ class GaussianProcess(Model):
     def forecast(self, panel: Panel, horizon: int) -> tuple[np.ndarray, np.ndarray]:
         """The mean and the quantiles."""
         calendar, seed = panel.calendar, self.context.seed
-        sales = _since_launch(panel.values[:, -_MAX_PERIODS[calendar.period] :])
+        sales = _since_launch(panel.values)[:, -_MAX_PERIODS[calendar.period] :]
         scale, periods = Scale.fit(sales, self.power), sales.shape[1]
         series, gap_width = scale.forward(sales), _GAP_WIDTH[calendar.period]
         *groups, everything = (pd.factorize(labels_of(panel, name))[0] for name in groupings(panel))
@@ -81,7 +81,8 @@ def _since_launch(sales: np.ndarray) -> np.ndarray:
     selling = np.logical_or.accumulate(sales > 0, axis=1)
     zero_share = ratio((selling & (sales == 0)).sum(axis=1) + 1, selling.sum(axis=1) + 2)
     by_chance = zero_share ** (~selling & (sales == 0)).sum(axis=1) > _UNLIKELY
-    return np.where(selling | by_chance[:, None], sales, np.nan)
+    unproven = (sales > 0).sum(axis=1) < 2  # it may be the rare sale of an old part
+    return np.where(selling | (by_chance | unproven)[:, None], sales, np.nan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,4 +96,5 @@ class _InCompany(Fitted):
         together = with_company(panel, self.trained, horizon)
         mean, quantiles = self.model.forecast(together, horizon)
         rows = together.codes.get_indexer(panel.codes)
-        return Forecast(mean[rows], quantiles[rows])
+        unseen = panel.codes[np.isnan(mean[rows, 0])]
+        return Forecast(mean[rows], quantiles[rows], dict.fromkeys(unseen, "no recent history"))

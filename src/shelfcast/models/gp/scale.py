@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shelfcast.arrays import fill, ratio, row_mean
+from shelfcast.arrays import ratio, row_mean
 from shelfcast.distribution import SCORES
 
 SQUARE_ROOT = 0.5
@@ -25,7 +25,7 @@ class Scale:
 
     @classmethod
     def fit(cls, sales: np.ndarray, lowest_power: float) -> "Scale":
-        unit = fill(row_mean(sales), 0.0)[:, None]
+        unit = row_mean(sales)[:, None]
         zeros = ratio((sales < _NEXT_TO_NOTHING * unit).sum(1), (~np.isnan(sales)).sum(1), 1.0)
         power = np.minimum(lowest_power + _POWER_PER_ZERO_SHARE * zeros, SQUARE_ROOT)
         return cls(unit, power[:, None].astype(np.float32))
