@@ -8,8 +8,9 @@ from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.tsa.stattools import adfuller, kpss
 
 from shelfcast import parallel, progress
-from shelfcast.prepare.diagnostics import decompose, diagnose, linear_trend
+from shelfcast.prepare.diagnostics import decompose, diagnose
 from shelfcast.prepare.tsfeatures import batch
+from shelfcast.prepare.tsfeatures.regression import regress
 from support import awkward_panel, make_panel, mixed_panel
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -21,7 +22,10 @@ def airline():
 
 
 def test_when_given_air_passengers_then_the_trend_line_is_the_published_one(airline):
-    assert linear_trend(airline) == pytest.approx((90.310, 2.657), abs=5e-4)
+    time = np.arange(144.0)
+    level, rise = regress(airline[None], [time[None]]).effects[0] / np.sqrt(len(time))
+    slope = rise / time.std()
+    assert (level - slope * time.mean(), slope) == pytest.approx((90.310, 2.657), abs=5e-4)
 
 
 def test_when_air_passengers_is_differenced_then_adf_gives_the_published_p_values(airline):
@@ -104,14 +108,13 @@ def test_when_a_series_is_decomposed_then_its_parts_are_recovered():
     line, wave = 50 + 0.5 * time, 10 * np.sin(2 * np.pi * time / 12)
     values = np.r_[np.nan, np.nan, line + wave]
     values[40] = np.nan
-    trend, seasonal, remainder = decompose(values, 12)
+    (trend,), (seasonal,) = decompose(values[None], 12)
     np.testing.assert_allclose(trend, np.r_[np.nan, np.nan, line], atol=0.5)
     np.testing.assert_allclose(seasonal, np.r_[np.nan, np.nan, wave], atol=0.5)
-    np.testing.assert_allclose(trend + seasonal + remainder, values)
 
 
 @pytest.mark.parametrize("n_periods", [1, 4, 5, 23])
 def test_when_a_series_has_under_two_cycles_then_it_has_no_seasonal_part(airline, n_periods):
-    trend, seasonal, remainder = decompose(airline[:n_periods], 12)
-    assert not seasonal.any()
-    np.testing.assert_allclose(trend + remainder, airline[:n_periods])
+    trend, seasonal = decompose(airline[None, :n_periods], 12)
+    assert np.isnan(seasonal).all()
+    assert np.isfinite(trend).all() == (n_periods >= 5)

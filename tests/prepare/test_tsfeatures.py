@@ -60,7 +60,7 @@ def test_when_given_air_passengers_then_a_feature_is_what_r_prints(airline, name
 
 def test_when_there_is_no_season_to_fit_then_the_trend_is_that_of_rs_super_smoother():
     values = sunspots.load_pandas().data["SUNACTIVITY"].to_numpy()[:289]  # R's sunspot.year
-    remainder = decompose(values, season=1)[2]
+    remainder = values - decompose(values[None], season=1)[0][0]
     assert 1 - remainder.var() / values.var() == pytest.approx(0.125, abs=5e-4)
     assert stattools.acf(remainder)[1] == pytest.approx(0.793, abs=5e-4)
 

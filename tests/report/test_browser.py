@@ -77,7 +77,8 @@ def test_when_an_item_is_opened_by_keyboard_then_its_charts_hold_its_numbers(vis
     assert history["Forecast"] == pytest.approx(forecast.loc[code, "mean"].to_numpy())
     touched = panel.dates.isin(pd.to_datetime([*moves["date"], *moves["moved_to"]]))
     assert history["Repaired to"].sum() == pytest.approx(sales[touched].sum(), rel=1e-3)
-    for name, expected in zip(parts, decompose(sales, 52), strict=True):
+    (trend,), (season,) = decompose(sales[None], 52)
+    for name, expected in zip(parts, (trend, season, sales - trend - season), strict=True):
         assert parts[name] == pytest.approx(expected, abs=0.1)
     past = drawn(page, "past")
     assert past["Issued forecast"][-2:] == pytest.approx(sales[-12:].mean(), rel=1e-3)

@@ -38,30 +38,17 @@ def diagnose(panel: Panel) -> pd.DataFrame:
     return table
 
 
-def decompose(values: np.ndarray, season: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """One item's trend, seasonal part and remainder, each as long as `values` and summing to it.
-
-    Under two cycles the seasonal part is zero; under five periods the trend is the mean. All three
-    are NaN before the first observation and after the last, and the remainder in gaps too.
-    """
-    values = np.asarray(values, dtype=float)
-    start, span = observed_span(values)
-    trend, seasonal = np.full((2, len(values)), np.nan)
-    if len(span):
-        parts = split(span[None], season)
-        trend[start : start + len(span)] = np.nan_to_num(parts.trend[0], nan=span.mean())
-        seasonal[start : start + len(span)] = np.nan_to_num(parts.seasonal[0])
-    return trend, seasonal, values - trend - seasonal
-
-
-def linear_trend(values: np.ndarray) -> tuple[float, float]:
-    """Intercept and slope of the least-squares line through one item, its first period at 0."""
-    values = np.asarray(values, dtype=float)
-    seen = np.flatnonzero(~np.isnan(values))
-    if len(seen) < 2:
-        return np.nan, np.nan
-    slope, intercept = np.polyfit(seen, values[seen], 1)
-    return float(intercept), float(slope)
+def decompose(sales: np.ndarray, season: int) -> tuple[np.ndarray, np.ndarray]:
+    """STL's trend and season of every row at once; NaN where a row is too short for them."""
+    spans = [observed_span(row) for row in sales]
+    aligned, trend, seasonal = np.full((3, *sales.shape), np.nan)
+    for row, (_, span) in enumerate(spans):
+        aligned[row, : len(span)] = span
+    parts = split(aligned, season)
+    for row, (start, span) in enumerate(spans):
+        trend[row, start : start + len(span)] = parts.trend[row, : len(span)]
+        seasonal[row, start : start + len(span)] = parts.seasonal[row, : len(span)]
+    return trend, seasonal
 
 
 def _measure(batch: Batch) -> Columns:

@@ -13,8 +13,7 @@ import pandas as pd
 
 from shelfcast.backtest import INCUMBENT, SELECTED
 from shelfcast.model import LEVELS
-from shelfcast.prepare.tsfeatures.batch import observed_span
-from shelfcast.prepare.tsfeatures.decomposition import split
+from shelfcast.prepare.diagnostics import decompose
 from shelfcast.report.findings import Findings
 
 ITEMS_A_CHUNK = 100
@@ -65,7 +64,7 @@ def _behind(findings: Findings, codes: pd.Index, periods: int) -> dict[str, np.n
     """Series that end with the history."""
     panel = findings.panel
     sales, dates = panel.values[panel.codes.get_indexer(codes), -periods:], panel.dates[-periods:]
-    trend, seasonal = _decomposed(sales, panel.calendar.season)
+    trend, seasonal = decompose(sales, panel.calendar.season)
     series = {"sales": sales, "trend": _coarse(trend), "seasonal": _coarse(seasonal)}
     if not findings.repairs.empty:
         series["repair"] = _coarse(_repair_changes(findings.repairs, codes, dates))
@@ -77,19 +76,6 @@ def _ahead(findings: Findings, codes: pd.Index) -> dict[str, np.ndarray]:
     own = prediction.distribution.take(prediction.items.index.get_indexer(codes))
     fan = own.at(FAN)
     return {"mean": own.mean, **{f"q{level}": fan[..., at] for at, level in enumerate(FAN)}}
-
-
-def _decomposed(sales: np.ndarray, season: int) -> tuple[np.ndarray, np.ndarray]:
-    """STL's trend and season of every row at once; NaN where a row is too short for them."""
-    spans = [observed_span(row) for row in sales]
-    aligned, trend, seasonal = np.full((3, *sales.shape), np.nan)
-    for row, (_, span) in enumerate(spans):
-        aligned[row, : len(span)] = span
-    parts = split(aligned, season)
-    for row, (start, span) in enumerate(spans):
-        trend[row, start : start + len(span)] = parts.trend[row, : len(span)]
-        seasonal[row, start : start + len(span)] = parts.seasonal[row, : len(span)]
-    return trend, seasonal
 
 
 def _repair_changes(moves: pd.DataFrame, codes: pd.Index, dates: pd.DatetimeIndex) -> np.ndarray:
