@@ -66,9 +66,7 @@ class _DaskExecutor(Executor):
 
 def _alone(job: Callable[[], Any]) -> Any:
     """Seeds and thread limits belong to a process, so a worker's threads take turns."""
-    from threadpoolctl import threadpool_limits
-
-    with _one_job, threadpool_limits(1):
+    with _one_job, parallel.one_thread():
         return job()
 
 

@@ -35,6 +35,16 @@ def using(executor: Executor | None) -> Iterator[None]:
         _executor.reset(token)
 
 
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Compute as a local worker does: a sum that is split over threads rounds differently."""
+    from threadpoolctl import threadpool_limits
+
+    import_module("scipy.linalg")  # it has a BLAS of its own, and only loaded ones are limited
+    with threadpool_limits(1):
+        yield
+
+
 def local_workers(jobs: int, *, little_work: bool = False) -> Executor | None:
     """A pool of `jobs` processes (0 for one a core) that outlives a stage; None for one job.
 
@@ -82,9 +92,10 @@ def run(work: Callable[[Job], Result], jobs: Sequence[Job], label: str = "") -> 
     with progress.counting(label, len(jobs)) as tick:
         if executor is None:
             results = []
-            for job in jobs:
-                results.append(work(job))
-                tick()
+            with one_thread():
+                for job in jobs:
+                    results.append(work(job))
+                    tick()
             return results
         futures: list[Future[Result]] = []
         try:

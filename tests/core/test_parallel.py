@@ -5,6 +5,8 @@ from concurrent.futures import BrokenExecutor
 
 import joblib
 import pytest
+import scipy.linalg  # noqa: F401 - loads the BLAS whose threads are counted
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from shelfcast import parallel
 
@@ -29,3 +31,13 @@ def test_when_a_worker_grows_as_importing_pytorch_makes_it_then_it_is_kept():
     with parallel.using(pool):
         workers = [parallel.run(grow, [size, 0]) for size in (0, 400, 0)]
     assert len({pid for pids in workers for pid in pids}) == 1
+
+
+def most_blas_threads(_):
+    return max(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
+
+
+def test_when_jobs_run_in_this_process_then_they_get_one_thread_and_the_caller_keeps_its_own():
+    with threadpool_limits(2), parallel.using(None):
+        assert parallel.run(most_blas_threads, [0]) == [1]
+        assert most_blas_threads(0) == 2
