@@ -18,7 +18,7 @@ lint: $(INSTALLED)
 
 params: $(INSTALLED)  ## regenerate params.yaml and dvc.yaml after a change to settings or stages
 	$(BIN)/python -m shelfcast.settings.template > params.yaml
-	$(BIN)/python -m shelfcast.stages.dvc_template > dvc.yaml
+	$(BIN)/python -m shelfcast.commands.dvc_template > dvc.yaml
 
 pins:  ## pin what is installed; a local suffix such as +cpu would tie the pins to one index
 	$(BIN)/pip list --format freeze --exclude shelfcast --exclude pip --exclude setuptools \

@@ -1,4 +1,4 @@
-# Generated from src/shelfcast/stages/pipeline.py by `make params`.
+# Generated from src/shelfcast/stages/table.py by `make params`.
 #
 # `sources` always runs. It hashes the files that params.yaml names, wherever they are, so that
 # `ingest` reruns when one of them changes.
@@ -51,11 +51,23 @@ stages:
     - data/interim/panel
     outs:
     - reports/realised.csv
+  split:
+    cmd: PATH=".venv/bin:$PATH" python -m shelfcast.stages.dvc_stage split
+    deps:
+    - src/shelfcast
+    - data/interim/panel
+    params:
+    - horizon
+    - backtest
+    - policy.full_every
+    outs:
+    - data/interim/split.json
   repair:
     cmd: PATH=".venv/bin:$PATH" python -m shelfcast.stages.dvc_stage repair
     deps:
     - src/shelfcast
     - data/interim/panel
+    - data/interim/split.json
     params:
     - horizon
     - preset
@@ -71,8 +83,6 @@ stages:
     - policy.routing
     - select.metric
     - select.under_weight
-    - backtest
-    - policy.full_every
     outs:
     - data/interim/agenda.json
     - reports/repairs.csv

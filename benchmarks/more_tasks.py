@@ -116,16 +116,20 @@ def promotions(stores: int = 60, brands: int = 10, weeks: int = 120) -> pd.DataF
     chain, shape = (1, brands, weeks), (stores, brands, weeks)
     deal = (rng.random(chain) < 0.35) & (rng.random(shape) < 0.95)
     advert = deal & (rng.random(chain) < 0.5)
-    cut = deal * (rng.uniform(0.03, 0.25, chain) + advert * rng.uniform(0, 0.3, chain))
+    split_at = deal * (rng.uniform(0.03, 0.25, chain) + advert * rng.uniform(0, 0.3, chain))
     drift = np.cumsum(rng.normal(0, 0.015, chain), axis=2)
-    log_price = drift + np.log1p(-cut) + rng.normal(0, 0.015, shape)
+    log_price = drift + np.log1p(-split_at) + rng.normal(0, 0.015, shape)
     own = -(rng.normal(3, 0.5, (1, brands, 1)) + rng.normal(0, 0.4, (stores, 1, 1))) * log_price
     own += advert * rng.normal(0.6, 0.15, (1, brands, 1))
     rivals = (own.sum(axis=1, keepdims=True) - own) / (brands - 1)
     size = rng.normal(4, 0.7, (1, brands, 1)) + rng.normal(0, 0.5, (stores, brands, 1))
-    surprise = rng.normal(0, 0.1 + 0.3 * advert[:1]) + rng.standard_t(5, shape) * (0.17 + cut / 2)
+    surprise = rng.normal(0, 0.1 + 0.3 * advert[:1]) + rng.standard_t(5, shape) * (
+        0.17 + split_at / 2
+    )
     wander = np.cumsum(rng.normal(0, 0.02, chain) + rng.normal(0, 0.015, shape), axis=2)
-    rate = np.exp(size + own - 0.5 * rivals - 0.3 * np.roll(cut, 1, axis=2) + wander + surprise)
+    rate = np.exp(
+        size + own - 0.5 * rivals - 0.3 * np.roll(split_at, 1, axis=2) + wander + surprise
+    )
     store, brand, week = np.indices(shape).reshape(3, -1).astype(int)
     return pd.DataFrame(
         {

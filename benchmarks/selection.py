@@ -11,16 +11,18 @@ from pathlib import Path
 import pandas as pd
 from tasks import Task, find_tasks, markdown
 
-from shelfcast import parallel
 from shelfcast.backtest import SELECTED, Backtest
 from shelfcast.evaluate.metrics import all_metrics
+from shelfcast.panel import read_panel
+from shelfcast.runs.folder import RunFolder
 from shelfcast.select.combine import combine
-from shelfcast.select.decision import candidates
+from shelfcast.select.decision import without_incumbent
 from shelfcast.select.strategies import STRATEGIES, select
 from shelfcast.settings import Settings, load_settings
-from shelfcast.stages import reading, training
-from shelfcast.stages.folder import RunFolder
-from shelfcast.storage import read_panel
+from shelfcast.stages.backtest import backtest
+from shelfcast.stages.ingest import ingest
+from shelfcast.stages.table import leading_to
+from shelfcast.util import parallel
 
 RMSSE = all_metrics()["rmsse"]
 SEARCHES = {
@@ -38,8 +40,8 @@ def compare_searches(task: Task, run: RunFolder) -> Figures:
     for name, params in SEARCHES.items():
         settings = load_settings(overrides=task.params_with_files() | params)
         if not figures:
-            reading.ingest(run, settings)
-        for stage in (training.repair, training.search, training.backtest, training.select):
+            ingest(run, settings)
+        for stage in leading_to(RunFolder.audit, given=[RunFolder.panel]):
             stage(run, settings)
         audit = Backtest.read(run.audit)
         seconds = pd.read_parquet(run.trials)["seconds"].sum()
@@ -53,7 +55,7 @@ def compare_strategies(learn: Backtest, apply: Backtest, settings: Settings) -> 
     for name in STRATEGIES:
         started = time.perf_counter()
         mean = combine(
-            select(name, learn.validation, settings.select), audit.cases, audit.models
+            select(name, learn.validation, settings.select), audit.tags, audit.models
         ).mean
         figures[name] = RMSSE.value(audit, mean), time.perf_counter() - started
     return figures
@@ -61,7 +63,7 @@ def compare_strategies(learn: Backtest, apply: Backtest, settings: Settings) -> 
 
 def compare_transfer(tested: Backtest, groups: pd.Series, settings: Settings) -> Figures:
     """Strategies learned from every second group's items and applied to the others."""
-    teaching = tested.cases["item"].map(groups).isin(sorted(groups.unique())[::2]).to_numpy()
+    teaching = tested.tags["item"].map(groups).isin(sorted(groups.unique())[::2]).to_numpy()
     teachers, others = tested.take(teaching), tested.take(~teaching)
     sources = {"the other half": teachers, "their own half": others}
     return {
@@ -76,8 +78,8 @@ def measure(task: Task, work: Path, transfer: str) -> Figures:
     run = RunFolder(work / task.name / "selection", work / task.name)
     figures = compare_searches(task, run)
     settings = load_settings(overrides=task.params_with_files() | {"select.strategy": "auto"})
-    training.backtest(run, settings)  # again, for FFORMA's features
-    tested, items = candidates(Backtest.read(run.backtest)), read_panel(run.panel).items
+    backtest(run, settings)  # again, for FFORMA's features
+    tested, items = without_incumbent(Backtest.read(run.backtest)), read_panel(run.panel).items
     figures |= compare_strategies(tested, tested, settings)
     if transfer in items:
         figures |= compare_transfer(tested, items[transfer], settings)

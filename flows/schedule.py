@@ -11,17 +11,17 @@ from prefect.schedules import Cron
 from prefect.types.entrypoint import EntrypointType
 from pydantic import BaseModel
 
-from shelfcast import progress
 from shelfcast.errors import InputError
-from shelfcast.flows.retrain import attempted, reporting_failure, retrain
-from shelfcast.flows.server import Server
-from shelfcast.flows.tasks import FLOW, await_server
-from shelfcast.ingest import redact
+from shelfcast.flows.retrain import retrain
+from shelfcast.flows.runtime.server import Server
+from shelfcast.runs.failures import reporting_failure
+from shelfcast.runs.preflight import check_files, check_settings
+from shelfcast.runs.run import started
+from shelfcast.runs.workspace import Workspace
 from shelfcast.settings import Settings
 from shelfcast.settings.operations import ScheduleSettings
-from shelfcast.stages.attempt import check_settings
-from shelfcast.stages.stamps import sources_hash
-from shelfcast.stages.workspace import Workspace
+from shelfcast.util import progress
+from shelfcast.util.redaction import redact
 
 # A run is a child process. Its settings come through the environment, where no server sees them.
 _HANDOVER = "SHELFCAST_SCHEDULED_RUN"
@@ -33,14 +33,18 @@ class _Handover(BaseModel):
     settings: Settings
 
 
-@flow(name=FLOW, persist_result=False)
+@flow(name=retrain.name, persist_result=False)
 def scheduled_retrain() -> None:
     """Retrain on the latest sales, and publish the forecast."""
     handover = _Handover.model_validate_json(os.environ[_HANDOVER])
     settings = handover.settings
     os.chdir(handover.folder)
-    with reporting_failure(settings), Workspace(settings.workspace).locked():
-        print("\n".join(attempted(retrain, settings)))
+    with (
+        reporting_failure(settings),
+        Workspace(settings.workspace).locked(),
+        started(settings) as run,
+    ):
+        print("\n".join(retrain.fn(run)))  # as this flow run, not as a subflow
 
 
 def serve(settings: Settings, server: Server) -> None:
@@ -49,14 +53,14 @@ def serve(settings: Settings, server: Server) -> None:
     check_settings(settings)
     first = _next_run(schedule)
     try:
-        sources_hash(settings)
+        check_files(settings)
     except InputError as error:  # not fatal: the first export may be yet to come
         progress.announce(f"Warning: a run would fail now. {error}")
-    await_server(server)
+    server.wait()
     handover = _Handover(folder=Path.cwd(), settings=settings)
     os.environ[_HANDOVER] = handover.model_dump_json(exclude_unset=True)
     progress.announce(
-        f"Serving {FLOW}/{settings.registry.name} through {redact(server.url)}. "
+        f"Serving {retrain.name}/{settings.registry.name} through {redact(server.url)}. "
         f"The next run is at {first:%Y-%m-%d %H:%M} ({schedule.timezone}). Stop with Ctrl-C."
     )
     scheduled_retrain.serve(

@@ -1,10 +1,10 @@
 """A finished run in a workspace, from a sales file to the report, without a driver."""
 
 from pipeline import as_ledger, settings_with
-from shelfcast.files import write_json
-from shelfcast.stages.pipeline import STAGES
-from shelfcast.stages.workspace import RunState, Workspace
-from shelfcast.storage import write_frame
+from shelfcast.runs.workspace import RunState, Workspace
+from shelfcast.stages.table import STAGES
+from shelfcast.util.files import write_json
+from shelfcast.util.parquet import write_frame
 
 
 def finished_run(folder, panel, warnings=(), issued=None, ledger=None, **overrides):
@@ -26,7 +26,7 @@ def finished_run(folder, panel, warnings=(), issued=None, ledger=None, **overrid
     if issued is not None:
         write_frame(issued, run.issued)
     for stage in STAGES:
-        if stage.name != "check":
-            stage.function(run, settings)
+        if stage.outs and stage.name != "check":
+            stage(run, settings)
     RunState(status="finished").write(run)
     return run, settings

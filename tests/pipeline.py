@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from shelfcast.cache import Cache
-from shelfcast.evaluate.backtesting import cut, run_backtest
-from shelfcast.evaluate.contest import Contest
+from shelfcast.evaluate.backtesting import run_backtest, split_at
 from shelfcast.evaluate.windows import lay_windows
+from shelfcast.fitting.runner import ModelRunner
+from shelfcast.panel import write_panel
+from shelfcast.runs.folder import RunFolder
 from shelfcast.settings import load_settings
-from shelfcast.stages.folder import RunFolder
-from shelfcast.stages.pipeline import STAGES
-from shelfcast.storage import write_panel
+from shelfcast.stages.table import STAGES
+from shelfcast.util.cache import Cache
 
 CHEAP = "moving_average,mean,tsb,last_year"
 
@@ -27,15 +27,15 @@ def train(panel, root, settings, last="forecast"):
     names = [stage.name for stage in STAGES]
     for stage in STAGES[names.index("tag") : names.index(last) + 1]:
         if stage.name != "monitor":
-            stage.function(run, settings)
+            stage(run, settings)
     return run
 
 
 def backtest_of(panel, settings, features=False):
-    contest = Contest(settings, Cache(), settings.horizon)
+    runner = ModelRunner(settings, Cache(), settings.horizon)
     windows = lay_windows(panel.n_periods, settings.horizon, settings.backtest.windows)
-    cuts = [cut(panel, windows, at, contest, features=features) for at in windows.origins]
-    return run_backtest(cuts, settings.models, {}, contest)
+    splits = [split_at(panel, windows, at, runner, features=features) for at in windows.origins]
+    return run_backtest(splits, settings.models, {}, runner)
 
 
 def as_ledger(panel):

@@ -19,7 +19,7 @@ import pandas as pd
 
 from shelfcast import Fitted, Forecast, Model, Traits
 from shelfcast.cli import main
-from shelfcast.stages.workspace import Workspace
+from shelfcast.runs.workspace import Workspace
 
 FIRST_WEEKS = 70
 MODELS = ("--models", "tsb,moving_average", "--preset", "fast", "--jobs", "1")

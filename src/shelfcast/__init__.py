@@ -6,8 +6,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from shelfcast._environment import switch_off_telemetry
 from shelfcast.errors import InputError
+from shelfcast.util.environment import switch_off_telemetry
 
 if TYPE_CHECKING:
     from shelfcast.api import forecast

@@ -3,33 +3,24 @@
 import logging
 import tempfile
 from collections.abc import Mapping
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from shelfcast import parallel
 from shelfcast.errors import InputError
 from shelfcast.ingest import ingest
+from shelfcast.panel import write_panel
+from shelfcast.runs.folder import RunFolder
+from shelfcast.runs.notices import reading_notices, training_notices
+from shelfcast.runs.preflight import check_choices
+from shelfcast.runs.results import forecast_table
 from shelfcast.settings import load_settings
 from shelfcast.settings.data import DataSettings
-from shelfcast.stages import issuing, training
-from shelfcast.stages.folder import RunFolder
-from shelfcast.stages.notices import reading_notices, training_notices
-from shelfcast.stages.reading import in_a_fitting_period
-from shelfcast.storage import write_panel
+from shelfcast.stages.table import leading_to
+from shelfcast.util import parallel
 
 log = logging.getLogger("shelfcast")
-
-_STAGES = (
-    training.repair,
-    training.search,
-    training.backtest,
-    training.select,
-    issuing.gate,
-    issuing.fit,
-)
 
 
 def forecast(
@@ -59,15 +50,13 @@ def forecast(
         raise InputError(f"{', '.join(sorted(unusable))}: only `shelfcast run` takes this.")
     with tempfile.TemporaryDirectory(prefix="shelfcast-") as scratch:
         run = RunFolder(Path(scratch), Path(scratch))
-        training.check_choices(run, chosen)
+        check_choices(chosen)
         with parallel.using(parallel.local_workers(chosen.jobs)):
-            reading = partial(ingest, frame=frame, future=future, items=items)
-            read = in_a_fitting_period(reading, chosen)
-            chosen = chosen.model_copy(update={"period": read.panel.calendar.period})
+            read = ingest(chosen, frame, future=future, items=items)
             write_panel(read.panel, run.panel)
-            for stage in _STAGES:
+            for stage in leading_to(RunFolder.prediction, given=[RunFolder.panel]):
                 stage(run, chosen)
-        table = issuing.forecast_table(run, chosen)
+        table = forecast_table(run, chosen)
         table.attrs["notices"] = [*reading_notices(read.report), *training_notices(run)]
     for notice in table.attrs["notices"]:
         log.warning(notice)

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from shelfcast.files import read_versioned, replacing, write_json
 from shelfcast.model import LEVELS
-from shelfcast.storage import read_arrays, write_arrays
+from shelfcast.util.files import read_versioned, replacing, write_json
+from shelfcast.util.parquet import read_arrays, write_arrays
 
 FORMAT = 1
 
@@ -20,10 +20,10 @@ SELECTED = "selected"
 
 
 @dataclass(frozen=True, eq=False)
-class Forecasts:
-    """One model's forecasts for some cases. A case that it was not run on is NaN.
+class CheckedForecast:
+    """One model's `Forecast` once it is checked. A row that it was not run on is NaN.
 
-    Where it failed, the case holds the fallback's forecast and is marked in `fell_back`, so a
+    Where it failed, the row holds the fallback's forecast and is marked in `fell_back`, so a
     model gains nothing by failing on hard items.
     """
 
@@ -35,12 +35,12 @@ class Forecasts:
     def ran(self) -> np.ndarray:
         return ~np.isnan(self.mean[:, 0])
 
-    def take(self, rows: np.ndarray) -> "Forecasts":
+    def take(self, rows: np.ndarray) -> "CheckedForecast":
         quantiles = None if self.quantiles is None else self.quantiles[rows]
-        return Forecasts(self.mean[rows], quantiles, self.fell_back[rows])
+        return CheckedForecast(self.mean[rows], quantiles, self.fell_back[rows])
 
-    def spread(self, rows: np.ndarray, size: int) -> "Forecasts":
-        """These forecasts at some rows among `size` cases: the reverse of `take`."""
+    def spread(self, rows: np.ndarray, size: int) -> "CheckedForecast":
+        """These forecasts at some rows among `size`: the reverse of `take`."""
 
         def placed(array: np.ndarray, blank: float) -> np.ndarray:
             result = np.full((size, *array.shape[1:]), blank, dtype=array.dtype)
@@ -48,44 +48,44 @@ class Forecasts:
             return result
 
         quantiles = None if self.quantiles is None else placed(self.quantiles, np.nan)
-        return Forecasts(placed(self.mean, np.nan), quantiles, placed(self.fell_back, False))
+        return CheckedForecast(placed(self.mean, np.nan), quantiles, placed(self.fell_back, False))
 
 
 @dataclass(frozen=True, eq=False)
 class Backtest:
-    """A case is one item in one window; `actual` and each model's `mean` are cases x steps.
+    """A row for each item-window: one item in one window. `actual` and means are rows x steps.
 
-    `cases` holds `window`, `origin`, `item` and the item's tags at that origin. `actual` is raw
+    `tags` holds `window`, `origin`, `item` and the item's tags at that origin. `actual` is raw
     sales, NaN where unobserved. The window numbered `audit_window` is the last.
     """
 
-    cases: pd.DataFrame
+    tags: pd.DataFrame
     actual: np.ndarray
-    models: Mapping[str, Forecasts] = field(default_factory=dict)
+    models: Mapping[str, CheckedForecast] = field(default_factory=dict)
     audit_window: int = 0
 
     @property
     def segments(self) -> np.ndarray:
-        return np.asarray(self.cases["demand_type"].to_numpy())
+        return np.asarray(self.tags["demand_type"].to_numpy())
 
     @property
     def validation(self) -> "Backtest":
         """The windows that choices may be based on."""
-        return self.take(self.cases["window"].to_numpy() < self.audit_window)
+        return self.take(self.tags["window"].to_numpy() < self.audit_window)
 
     @property
     def audit(self) -> "Backtest":
-        return self.take(self.cases["window"].to_numpy() == self.audit_window)
+        return self.take(self.tags["window"].to_numpy() == self.audit_window)
 
     @property
     def scored(self) -> "Backtest":
-        """The cases with at least one observed period."""
+        """The item-windows with at least one observed period."""
         return self.take(~np.isnan(self.actual).all(axis=1))
 
     def take(self, rows: np.ndarray) -> "Backtest":
         return replace(
             self,
-            cases=self.cases.iloc[rows].reset_index(drop=True),
+            tags=self.tags.iloc[rows].reset_index(drop=True),
             actual=self.actual[rows],
             models={name: forecasts.take(rows) for name, forecasts in self.models.items()},
         )
@@ -101,7 +101,7 @@ class Backtest:
         about = {"models": list(self.models), "audit_window": self.audit_window, "levels": LEVELS}
         with replacing(folder) as scratch:
             write_json(scratch / "backtest.json", {"format": FORMAT, **about})
-            self.cases.to_parquet(scratch / "cases.parquet", index=False)
+            self.tags.to_parquet(scratch / "cases.parquet", index=False)
             write_arrays(arrays, scratch / "forecasts.parquet")
 
     @classmethod
@@ -110,10 +110,10 @@ class Backtest:
         arrays = read_arrays(folder / "forecasts.parquet")
         actual = arrays["actual"]
 
-        def forecasts(name: str) -> Forecasts:
+        def forecasts(name: str) -> CheckedForecast:
             flat = arrays.get(f"quantiles:{name}")
             quantiles = None if flat is None else flat.reshape(*actual.shape, len(LEVELS))
-            return Forecasts(
+            return CheckedForecast(
                 arrays[f"mean:{name}"], quantiles, arrays[f"fell_back:{name}"][:, 0] > 0
             )
 

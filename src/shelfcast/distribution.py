@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from shelfcast.arrays import ratio
-from shelfcast.files import replacing
 from shelfcast.model import LEVELS
-from shelfcast.storage import read_arrays, write_arrays
+from shelfcast.util.arrays import ratio
+from shelfcast.util.files import replacing
+from shelfcast.util.parquet import read_arrays, write_arrays
 
 SCORES: np.ndarray = ndtri(np.array(LEVELS))
 """`LEVELS` as standard normal scores, the axis along which quantiles are interpolated."""

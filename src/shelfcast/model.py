@@ -8,8 +8,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from shelfcast.cache import Cache
 from shelfcast.panel import Panel
+from shelfcast.util.cache import Cache
 
 SEGMENTS = ("smooth", "erratic", "intermittent", "lumpy", "new")
 REGULAR = frozenset({"smooth", "erratic"})

@@ -3,12 +3,18 @@
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from datetime import date
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from shelfcast.calendar import Calendar
+from shelfcast.calendar import Calendar, Period
+from shelfcast.util.files import read_versioned, replacing, write_json
+from shelfcast.util.parquet import read_arrays, write_arrays
+
+FORMAT = 1
 
 # Item columns that describe today's stock position. Models never see them: they were not known
 # at past origins. For the same reason, a price or lead time that has changed keeps its first value,
@@ -120,3 +126,40 @@ def _frozen(array: np.ndarray) -> np.ndarray:
     view = np.asarray(array, dtype=np.float64).view()
     view.flags.writeable = False
     return view
+
+
+def write_panel(panel: Panel, folder: Path) -> None:
+    series = {"quantity": panel.values}
+    series |= {f"known:{name}": array for name, array in panel.known.items()}
+    series |= {f"past:{name}": array for name, array in panel.past.items()}
+    with replacing(folder) as scratch:
+        about = {
+            "period": panel.calendar.period,
+            "start": panel.calendar.start,
+            "keys": panel.keys,
+        }
+        write_json(scratch / "panel.json", {"format": FORMAT, **about})
+        panel.items.to_parquet(scratch / "items.parquet")
+        write_arrays(series, scratch / "series.parquet")
+
+
+def read_panel(folder: Path) -> Panel:
+    about = read_versioned(folder / "panel.json", FORMAT)
+    series = read_arrays(folder / "series.parquet")
+
+    def covariates(prefix: str) -> dict[str, np.ndarray]:
+        return {k.removeprefix(prefix): v for k, v in series.items() if k.startswith(prefix)}
+
+    return Panel(
+        values=series["quantity"],
+        calendar=Calendar(about["period"], date.fromisoformat(about["start"])),
+        items=pd.read_parquet(folder / "items.parquet"),
+        known=covariates("known:"),
+        past=covariates("past:"),
+        keys=tuple(about["keys"]),
+    )
+
+
+def read_period(folder: Path) -> Period:
+    period: Period = read_versioned(folder / "panel.json", FORMAT)["period"]
+    return period

@@ -10,7 +10,7 @@ import pandas as pd
 
 from shelfcast.calendar import Calendar
 from shelfcast.distribution import Distribution
-from shelfcast.files import read_versioned, replacing, write_json
+from shelfcast.util.files import read_versioned, replacing, write_json
 
 FORMAT = 1
 

@@ -6,9 +6,9 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict
 
-from shelfcast.files import read_versioned, write_json
 from shelfcast.model import Params
 from shelfcast.settings import Settings
+from shelfcast.util.files import read_versioned, write_json
 
 FORMAT = 1
 

@@ -4,9 +4,9 @@ import pytest
 
 from flawed_models import Broken, Costly, InfiniteOnOne, RaisesOnOne, custom
 from pipeline import backtest_of, settings_with
-from shelfcast import parallel
 from shelfcast.backtest import Backtest
 from shelfcast.evaluate.windows import lay_windows, shortfalls
+from shelfcast.util import parallel
 from support import make_panel, mixed_panel
 
 
@@ -55,7 +55,7 @@ def test_when_an_item_launches_inside_a_window_then_it_joins_from_the_next():
     values = np.ones((2, 30))
     values[1, :25] = np.nan
     backtest, _ = backtest_of(make_panel(values), settings_with())
-    assert backtest.cases.query("item == 'item1'")[["window", "demand_type"]].values.tolist() == [
+    assert backtest.tags.query("item == 'item1'")[["window", "demand_type"]].values.tolist() == [
         [2, "new"]
     ]
 
@@ -78,6 +78,6 @@ def test_when_workers_run_the_backtest_then_it_equals_the_serial_one_also_from_d
     with parallel.using(parallel.local_workers(2)):
         backtest_of(panel, settings)[0].write(tmp_path / "backtest")
     stored = Backtest.read(tmp_path / "backtest")
-    pd.testing.assert_frame_equal(stored.cases, serial.cases)
+    pd.testing.assert_frame_equal(stored.tags, serial.tags)
     for name in settings.models:
         np.testing.assert_array_equal(stored.models[name].mean, serial.models[name].mean)

@@ -9,8 +9,8 @@ from shelfcast.evaluate.metrics import SCORED_LEVELS, all_metrics, improvement, 
 from shelfcast.settings.training import SelectSettings
 
 METRICS = all_metrics()
-CASES = pd.DataFrame({"scale": [2.0, 4.0], "abs_scale": [1.0, 5.0], "last": [6.0, 10.0]})
-TRUTH = Backtest(CASES, np.array([[4.0, 8.0], [10.0, 20.0]]))
+ITEM_WINDOWS = pd.DataFrame({"scale": [2.0, 4.0], "abs_scale": [1.0, 5.0], "last": [6.0, 10.0]})
+TRUTH = Backtest(ITEM_WINDOWS, np.array([[4.0, 8.0], [10.0, 20.0]]))
 MEAN = np.array([[5.0, 5.0], [14.0, 16.0]])
 SMAPE = np.mean([2 / 9, 6 / 13, 8 / 24, 8 / 36])
 NAIVE_SMAPE = np.mean([4 / 10, 4 / 14, 0, 20 / 30])
@@ -53,13 +53,13 @@ def test_when_quantiles_are_scored_then_wql_is_twice_the_pinball_loss_over_sales
 @pytest.mark.parametrize("name", ["rmsse", "mase", "mape", "relmae", "avgrelmae", "owa"])
 def test_when_a_metric_is_undefined_for_an_item_then_it_is_left_out_and_counted(name):
     never_sold = pd.DataFrame({"scale": [np.nan], "abs_scale": [0.0], "last": [0.0]})
-    truth = Backtest(pd.concat([CASES, never_sold]), np.vstack([TRUTH.actual, [0, 0]]))
+    truth = Backtest(pd.concat([ITEM_WINDOWS, never_sold]), np.vstack([TRUTH.actual, [0, 0]]))
     value, left_out = METRICS[name].measure(truth, np.vstack([MEAN, [1, 1]]))
     assert (value, left_out) == (pytest.approx(METRICS[name].value(TRUTH, MEAN)), 1)
 
 
 def test_when_a_period_is_unobserved_then_it_is_not_scored():
-    truth = Backtest(CASES, np.array([[4.0, np.nan], [np.nan, np.nan]]))
+    truth = Backtest(ITEM_WINDOWS, np.array([[4.0, np.nan], [np.nan, np.nan]]))
     assert METRICS["mae"].measure(truth, MEAN) == (1.0, 1)
 
 

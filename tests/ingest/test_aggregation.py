@@ -9,7 +9,7 @@ import pytest
 
 from ledgers import as_text, assert_holds, ledger, noticed, read, save, weekly
 from shelfcast.errors import InputError
-from shelfcast.ingest import TooCoarse, TooManyRejects, schema
+from shelfcast.ingest import TooManyRejects, schema
 from support import make_panel
 
 FRAME = ledger()
@@ -93,11 +93,11 @@ def test_when_weeks_start_on_sunday_then_only_finer_rows_follow():
 
 def test_when_rows_are_coarser_than_the_period_then_the_flag_is_named():
     months = rows(*[("A", day, 1) for day in pd.date_range("2024-01-31", periods=4, freq="ME")])
-    with pytest.raises(TooCoarse, match="--period month") as caught:
-        read(months)
-    assert caught.value.period == "month"
+    with pytest.raises(InputError, match="--period month"):
+        read(months, period="week")
+    assert read(months).panel.calendar.period == "month"
     assert read(months, period="month").panel.values.tolist() == [[1] * 4]
-    with pytest.raises(TooCoarse, match="--period week"):
+    with pytest.raises(InputError, match="--period week"):
         read(weekly(FRAME), period="day")
     with pytest.raises(InputError, match="quarterly"):
         read(

@@ -8,7 +8,8 @@ import sqlalchemy
 from ledgers import assert_holds, awkward_ledger, read, settings, weekly
 from postgres import PASSWORD, free_port, postgres  # noqa: F401
 from shelfcast.errors import InputError, ShelfcastError
-from shelfcast.ingest import ingest, redact, replay
+from shelfcast.ingest import ingest, replay
+from shelfcast.util.redaction import redact
 
 FRAME = awkward_ledger()
 

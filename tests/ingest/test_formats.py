@@ -23,9 +23,10 @@ from ledgers import (
     settings,
     weekly,
 )
-from shelfcast import parallel
 from shelfcast.errors import InputError
-from shelfcast.ingest import IngestReport, delimited, encoding, ingest, limits, replay
+from shelfcast.ingest import IngestReport, ingest, limits, replay
+from shelfcast.ingest.formats import delimited, encoding
+from shelfcast.util import parallel
 
 FRAME = awkward_ledger()
 WEEKLY = weekly(FRAME)

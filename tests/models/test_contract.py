@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from shelfcast.cache import Cache
 from shelfcast.model import LEVELS, SEGMENTS, Choice, Context, Fitted, Forecast, Model
 from shelfcast.models import roster
 from shelfcast.panel import Panel
 from shelfcast.settings import Settings
+from shelfcast.util.cache import Cache
 from support import awkward_panel
 
 NAMES = roster.names(Settings())
@@ -124,12 +124,12 @@ def test_when_saved_then_nothing_is_a_pickle(case):
 
 def test_when_loaded_or_fitted_again_in_a_new_process_then_the_forecast_is_the_same(fit, tmp_path):
     periods = list(LENGTHS)
-    cases = {name: fit(name, periods[at % len(periods)]) for at, name in enumerate(NAMES)}
+    tags = {name: fit(name, periods[at % len(periods)]) for at, name in enumerate(NAMES)}
     path = tmp_path / "exchange"
-    path.write_bytes(pickle.dumps({n: (c.model, c.folder, c.panel) for n, c in cases.items()}))
+    path.write_bytes(pickle.dumps({n: (c.model, c.folder, c.panel) for n, c in tags.items()}))
     subprocess.run([sys.executable, "-c", RELOAD, path], check=True, cwd=tmp_path)
     results = pickle.loads(path.read_bytes())
-    for name, case in cases.items():
+    for name, case in tags.items():
         for forecast in results[name]:
             assert_same(forecast, case.forecast, name)
 

@@ -6,6 +6,8 @@ import pytest
 
 from shelfcast.errors import InputError
 from shelfcast.models.features import Features, History, Rows, running
+from shelfcast.models.features.columns import design_of
+from shelfcast.models.features.examples import draw_examples
 from shelfcast.models.features.loglinear import LogLinear
 from shelfcast.models.features.scaling import Scaler
 from support import awkward_panel, make_panel, mixed_panel
@@ -14,7 +16,7 @@ from support import awkward_panel, make_panel, mixed_panel
 def columns(features, panel, steps=3, origin=None):
     origin = panel.n_periods if origin is None else origin
     history = History(features.on(panel), panel, max(origin + steps - panel.n_periods, 0))
-    design = history.design(Rows.ahead(panel.n_items, origin, steps))
+    design = design_of(history, Rows.ahead(panel.n_items, origin, steps))
     table = pd.DataFrame(np.hstack([design.amounts, design.context]), columns=design.names)
     return table.assign(scale=design.scale)
 
@@ -137,7 +139,7 @@ def test_when_a_panel_is_read_in_chunks_then_the_features_are_the_same(monkeypat
 
     monkeypatch.setattr(running, "_CHUNK_CELLS", 3 * panel.n_periods)
     features = Features.fit(panel)
-    examples = features.examples(panel, 3, 500, seed=0)
+    examples = draw_examples(features, panel, 3, 500, seed=0)
 
     pd.testing.assert_frame_equal(columns(features, panel), whole, atol=1e-5)
     assert set(examples.rows.item) == set(range(9))

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from shelfcast.cache import Cache
 from shelfcast.model import Context
 from shelfcast.models import roster
 from shelfcast.models.statistical.smoothing import Ets
 from shelfcast.settings import Settings
+from shelfcast.util.cache import Cache
 from support import make_panel, mixed_panel
 
 

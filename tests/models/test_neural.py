@@ -12,10 +12,11 @@ from shelfcast.errors import InputError, ShelfcastError
 from shelfcast.model import LEVELS, Context
 from shelfcast.models.neural.cnn import Cnn
 from shelfcast.models.neural.deepar import DeepAr
+from shelfcast.models.neural.distributed import train
 from shelfcast.models.neural.lstm import Lstm
 from shelfcast.models.neural.mlp import Mlp
 from shelfcast.models.neural.nnar import Nnar
-from shelfcast.models.neural.training import Job, train
+from shelfcast.models.neural.training import TrainingJob
 from support import awkward_panel, make_panel, mixed_panel
 
 NETWORKS = [Mlp, Cnn, Lstm, Nnar, DeepAr]
@@ -118,7 +119,7 @@ def test_when_the_latest_periods_get_worse_then_training_resumes_from_the_best_c
     period = np.arange(100)
     data = {"target": np.where(period < 89, 10.0, 0.0)}
 
-    curves = train(Job(Constant(), data, period, 220, 100, 0.05, 0.0, CPU))
+    curves = train(TrainingJob(Constant(), data, period, 220, 100, 0.05, 0.0, CPU))
 
     early, cooling = curves["train_loss"][:3], curves["train_loss"][3:]
     assert len(curves["validation_loss"]) == 3

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pytest
 
-from shelfcast.cache import Cache
 from shelfcast.model import Context
 from shelfcast.models.statistical.arima import Arima
 from shelfcast.models.statistical.season import shrunk_season
 from shelfcast.models.statistical.series import Series
 from shelfcast.models.statistical.smoothing import Ets, Ses
+from shelfcast.util.cache import Cache
 from support import make_panel, mixed_panel
 
 CONTEXT = Context(3)

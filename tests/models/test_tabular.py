@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 from shelfcast.errors import ShelfcastError
-from shelfcast.files import read_json, write_json
 from shelfcast.model import Context
 from shelfcast.models.tabular.boosting import Xgboost, XgboostTweedie
 from shelfcast.models.tabular.linear import ElasticNet, Linear, PoissonNet
 from shelfcast.models.tabular.nonlinear import Cubist, Forest, Mars, Svr
+from shelfcast.util.files import read_json, write_json
 from support import awkward_panel, make_panel, mixed_panel
 
 LEARNERS = [Linear, ElasticNet, PoissonNet, Svr, Forest, Mars, Cubist, Xgboost, XgboostTweedie]

@@ -7,10 +7,10 @@ from sktime.datasets import load_airline
 from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.tsa.stattools import adfuller, kpss
 
-from shelfcast import parallel, progress
 from shelfcast.prepare.diagnostics import decompose, diagnose
 from shelfcast.prepare.tsfeatures import batch
 from shelfcast.prepare.tsfeatures.regression import regress
+from shelfcast.util import parallel, progress
 from support import awkward_panel, make_panel, mixed_panel
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from shelfcast.cache import Cache
 from shelfcast.prepare.spikes import palshikar, repair
 from shelfcast.settings.training import RepairSettings
+from shelfcast.util.cache import Cache
 from support import make_panel
 
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from shelfcast.ingest.sample import sample_ledger
 from shelfcast.prepare.tags import tag
-from shelfcast.sample import sample_ledger
 from shelfcast.settings.training import TagSettings
 from support import make_panel
 

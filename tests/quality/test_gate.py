@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from ledgers import as_text, ledger, read, save, settings
-from shelfcast.quality import check_batch
+from shelfcast.quality.gate import check_batch
 
 CODES = [f"<b>{number}" for number in range(20)]
 # Thirty weeks that end on Sunday 29 October.

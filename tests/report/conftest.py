@@ -6,8 +6,9 @@ import pandas as pd
 import pytest
 from finished_run import finished_run
 
-from shelfcast.stages import reporting, simulating
-from shelfcast.storage import read_panel
+from shelfcast.commands import simulate as simulating
+from shelfcast.panel import read_panel
+from shelfcast.stages.report import report
 from support import mixed_panel
 
 MARKUP = "</script><script>window.ran = true</script><img src=x.png>"
@@ -60,7 +61,7 @@ def full_run(tmp_path_factory):
     replay = simulating.simulate(read_panel(run.panel), settings, folder / "s", in_periods=False)
     replay.write(run.simulation)
     (run.tables / "feature_importance.csv").write_text("feature,importance\nadi,0.7\ntrend,0.3\n")
-    reporting.report(run, settings)
+    report(run, settings)
     return run, settings
 
 

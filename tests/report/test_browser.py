@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 from finished_run import finished_run
 
+from shelfcast.panel import read_panel
 from shelfcast.prepare.diagnostics import decompose
-from shelfcast.storage import read_panel
 from support import awkward_panel, make_panel
 
 pytestmark = pytest.mark.xdist_group("report")

@@ -5,13 +5,13 @@ import pandas as pd
 import pytest
 from finished_run import finished_run
 
-from shelfcast.files import read_json
 from shelfcast.report import page, series
 from shelfcast.report.items import item_table, kept
 from shelfcast.report.overview import headline
 from shelfcast.report.page import render
 from shelfcast.settings.report import ReportSettings
-from shelfcast.stages.reporting import gather
+from shelfcast.stages.report import gather
+from shelfcast.util.files import read_json
 from support import make_panel
 
 pytestmark = pytest.mark.xdist_group("report")
@@ -33,9 +33,9 @@ def test_when_the_challenger_passed_then_the_headline_gives_the_gates_own_gain(f
 
 def test_when_the_challenger_lost_then_the_headline_says_who_forecasts(findings):
     tables = {**findings.tables, "leaderboard": findings.tables["leaderboard"].assign(gain=-7.0)}
-    outcome = replace(findings.outcome, winner="incumbent")
+    decision = replace(findings.decision, winner="incumbent")
 
-    found = headline(replace(findings, tables=tables, outcome=outcome))
+    found = headline(replace(findings, tables=tables, decision=decision))
 
     assert found.title == "The challenger: 7.0% more error than the incumbent"
     assert found.badge == "Not promoted"
@@ -96,8 +96,8 @@ def test_when_a_page_would_be_too_large_then_the_series_are_cut_and_it_says_so(
     first_chunk = len(series.pack(findings, findings.items.index, 10**9).chunks[0])
     monkeypatch.setattr(page, "_MOST_BYTES", len(page._plotly()) + first_chunk)
 
-    cut = render(findings)
+    split_at = render(findings)
 
-    assert len(cut) < len(whole) - 2000
-    assert "charts show its last" in cut
+    assert len(split_at) < len(whole) - 2000
+    assert "charts show its last" in split_at
     assert "charts show its last" not in whole

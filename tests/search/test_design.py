@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 
 from pipeline import settings_with
 from shelfcast import Choice, InputError, Range
-from shelfcast.cache import Cache
-from shelfcast.evaluate.contest import Contest
+from shelfcast.fitting.runner import ModelRunner
 from shelfcast.search.folds import PurgedFolds
 from shelfcast.search.space import grid, latin_hypercube, space_of
+from shelfcast.util.cache import Cache
 
 quick = settings(derandomize=True, max_examples=30, deadline=None, database=None)
 
@@ -62,12 +62,12 @@ def test_when_a_block_is_held_out_then_no_training_row_touches_its_periods(count
 
 
 def space_with(**overrides):
-    return space_of("xgboost_tweedie", Contest(settings_with(**overrides), Cache(), 3))
+    return space_of("xgboost_tweedie", ModelRunner(settings_with(**overrides), Cache(), 3))
 
 
 def test_when_the_user_sets_a_space_or_fixes_a_value_then_the_search_obeys():
     key, other = list(space_with())[:2]
-    default = getattr(Contest(settings_with(), Cache(), 3).build("xgboost_tweedie"), key)
+    default = getattr(ModelRunner(settings_with(), Cache(), 3).build("xgboost_tweedie"), key)
     assert space_with(search__spaces={"xgboost_tweedie": {key: [default]}})[key] == Choice(
         (default,)
     )

@@ -6,12 +6,12 @@ import pytest
 
 from flawed_models import Scaled, custom
 from pipeline import settings_with
-from shelfcast import parallel
-from shelfcast.cache import Cache
-from shelfcast.evaluate.contest import Contest
 from shelfcast.evaluate.windows import lay_windows
+from shelfcast.fitting.runner import ModelRunner
 from shelfcast.search.repair_choice import segments_to_repair
 from shelfcast.search.tuning import tune
+from shelfcast.util import parallel
+from shelfcast.util.cache import Cache
 from support import make_panel, mixed_panel
 
 STEADY = make_panel(np.random.default_rng(0).poisson(50, (12, 60)))
@@ -21,7 +21,7 @@ def tuned(studies, panel=STEADY, last_best=None, model="scaled", **search):
     search = {"trials": 8, "models": "all", **search}
     settings = settings_with(models=model, custom_models=custom(scaled=Scaled), search=search)
     windows = lay_windows(panel.n_periods, 3, 3)
-    return tune(panel, windows, (), Contest(settings, Cache(), 3), studies, last_best or {})
+    return tune(panel, windows, (), ModelRunner(settings, Cache(), 3), studies, last_best or {})
 
 
 @pytest.mark.parametrize(
@@ -104,8 +104,8 @@ def test_when_repair_is_auto_then_it_is_applied_only_where_the_backtest_gains():
     late[:, 17:19] -= 45
     late[:, 19] += 90
     settings = settings_with(models="last_year")
-    windows, contest = lay_windows(76, 3, 3), Contest(settings, Cache(), 3)
-    assert segments_to_repair(make_panel(late[:, :76]), windows, contest) == ("smooth",)
+    windows, runner = lay_windows(76, 3, 3), ModelRunner(settings, Cache(), 3)
+    assert segments_to_repair(make_panel(late[:, :76]), windows, runner) == ("smooth",)
 
     late[:, 69:72] = late[:, 17:20]  # now it happens every year
-    assert segments_to_repair(make_panel(late[:, :76]), windows, contest) == ()
+    assert segments_to_repair(make_panel(late[:, :76]), windows, runner) == ()

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from shelfcast import InputError
-from shelfcast.backtest import Backtest, Forecasts
+from shelfcast.backtest import Backtest, CheckedForecast
 from shelfcast.evaluate.metrics import all_metrics
 from shelfcast.recipe import Recipe
 from shelfcast.select.calibration import calibrate, distribute
@@ -20,7 +20,7 @@ FIRST_HALF = (np.arange(SHAPE[0]) % ITEMS < ITEMS // 2)[:, None]
 
 
 def backtest(actual, segments="smooth", **means):
-    cases = pd.DataFrame(
+    tags = pd.DataFrame(
         {
             "window": np.repeat(np.arange(WINDOWS), ITEMS),
             "item": np.tile(np.arange(ITEMS).astype(str), WINDOWS),
@@ -37,8 +37,10 @@ def backtest(actual, segments="smooth", **means):
             "ceiling": np.nan,
         }
     )
-    models = {n: Forecasts(mean, None, np.zeros(len(mean), bool)) for n, mean in means.items()}
-    return Backtest(cases, actual, models, WINDOWS - 1)
+    models = {
+        n: CheckedForecast(mean, None, np.zeros(len(mean), bool)) for n, mean in means.items()
+    }
+    return Backtest(tags, actual, models, WINDOWS - 1)
 
 
 def noisy(*deviations, seed=0):
@@ -50,9 +52,7 @@ def noisy(*deviations, seed=0):
 def audit_rmse(strategy, tested, settings=SETTINGS):
     selection = select(strategy, tested.validation, settings)
     audit = tested.audit
-    return np.sqrt(
-        np.mean((combine(selection, audit.cases, audit.models).mean - audit.actual) ** 2)
-    )
+    return np.sqrt(np.mean((combine(selection, audit.tags, audit.models).mean - audit.actual) ** 2))
 
 
 def test_when_errors_are_independent_then_the_blend_averages_them_and_drops_the_poor_model():
@@ -107,7 +107,7 @@ def test_when_a_model_ran_only_on_easy_items_then_it_does_not_win_by_that():
 def test_when_the_winner_did_not_run_on_an_item_then_the_backup_forecasts_it():
     actual, everywhere, some = noisy(5, np.where(FIRST_HALF, 1, np.nan))
     tested = backtest(actual, everywhere=everywhere, some=some)
-    mean = combine(select("best", tested, SETTINGS), tested.cases, tested.models).mean
+    mean = combine(select("best", tested, SETTINGS), tested.tags, tested.models).mean
     np.testing.assert_allclose(mean, np.where(FIRST_HALF, some, everywhere))
 
 
@@ -131,7 +131,7 @@ def calibrated_audit(tested):
     validation, audit = tested.validation, tested.audit
     calibration = calibrate(validation, validation.models["only"].mean)
     return distribute(
-        calibration, audit.cases, audit.models["only"].mean, audit.models
+        calibration, audit.tags, audit.models["only"].mean, audit.models
     ), audit.actual
 
 
@@ -161,8 +161,8 @@ def test_when_demand_is_mostly_zero_then_calibration_keeps_the_zeros():
     tested = backtest(
         (rng.random(SHAPE) < 0.2) * (1.0 + rng.poisson(4, SHAPE)), "lumpy", only=np.ones(SHAPE)
     )
-    cases = tested.cases.assign(level=1.0, chance=0.2, noise=2.2, cv2=0.16, whole=True)
-    distribution, _ = calibrated_audit(replace(tested, cases=cases))
+    tags = tested.tags.assign(level=1.0, chance=0.2, noise=2.2, cv2=0.16, whole=True)
+    distribution, _ = calibrated_audit(replace(tested, tags=tags))
     assert distribution.at([0.5, 0.75, 0.9, 0.95])[0, 0].tolist() == [0, 0, 5, 6]
 
 

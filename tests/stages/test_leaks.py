@@ -8,12 +8,12 @@ import pytest
 
 from pipeline import settings_with, train
 from shelfcast.backtest import SELECTED, Backtest
-from shelfcast.cache import Cache
-from shelfcast.evaluate.backtesting import cut, run_backtest
-from shelfcast.evaluate.contest import Contest
+from shelfcast.evaluate.backtesting import run_backtest, split_at
 from shelfcast.evaluate.windows import Windows
+from shelfcast.fitting.runner import ModelRunner
 from shelfcast.model import SEGMENTS
 from shelfcast.recipe import Recipe
+from shelfcast.util.cache import Cache
 from support import mixed_panel
 
 HORIZON = 3
@@ -43,18 +43,18 @@ def with_another_future(panel, origin):
 
 def test_when_data_after_an_origin_changes_then_repair_tags_and_forecasts_at_it_do_not(panel):
     settings = settings_with(models="last_year,tsb,ets,linear,xgboost_tweedie,mlp")
-    contest, windows = Contest(settings, Cache(), HORIZON), Windows((60,), HORIZON)
-    cuts = [
-        cut(p, windows, 60, contest, features=True).repaired(SEGMENTS, contest)
+    runner, windows = ModelRunner(settings, Cache(), HORIZON), Windows((60,), HORIZON)
+    splits = [
+        split_at(p, windows, 60, runner, features=True).repaired(SEGMENTS, runner)
         for p in (panel, with_another_future(panel, 60))
     ]
-    first, second = (run_backtest([window], settings.models, {}, contest)[0] for window in cuts)
+    first, second = (run_backtest([window], settings.models, {}, runner)[0] for window in splits)
 
-    assert not np.array_equal(cuts[0].known.panel.values, panel.values[:, :60]), (
+    assert not np.array_equal(splits[0].known.panel.values, panel.values[:, :60]), (
         "nothing was repaired"
     )
-    np.testing.assert_array_equal(cuts[0].known.panel.values, cuts[1].known.panel.values)
-    pd.testing.assert_frame_equal(first.cases, second.cases)
+    np.testing.assert_array_equal(splits[0].known.panel.values, splits[1].known.panel.values)
+    pd.testing.assert_frame_equal(first.tags, second.tags)
     for name in settings.models:
         np.testing.assert_array_equal(first.models[name].mean, second.models[name].mean)
     np.testing.assert_array_equal(first.actual, panel.values[:, 60:63])

@@ -6,14 +6,13 @@ from flawed_models import Broken, Costly, RaisesOnOne, Scaled, custom
 from pipeline import settings_with, train
 from shelfcast import InputError
 from shelfcast.errors import ShelfcastError
-from shelfcast.files import read_json
 from shelfcast.prediction import Prediction
 from shelfcast.recipe import Recipe
-from shelfcast.select.forecaster import Forecaster
-from shelfcast.stages.comparing import read_table
-from shelfcast.stages.folder import RunFolder
-from shelfcast.stages.issuing import forecast_table
-from shelfcast.stages.notices import training_notices
+from shelfcast.runs.folder import RunFolder
+from shelfcast.runs.notices import training_notices
+from shelfcast.runs.results import forecast_table, read_table
+from shelfcast.serving.forecaster import Forecaster
+from shelfcast.util.files import read_json
 from support import awkward_panel, make_panel, mixed_panel
 
 QUANTILES = ["q0.1", "q0.25", "q0.5", "q0.75", "q0.9", "q0.95", "q0.99"]

@@ -6,7 +6,7 @@ from shelfcast.cli.console import quietly
 from shelfcast.cli.options import settings_from
 from shelfcast.registry.store import Store
 from shelfcast.registry.versions import Versions
-from shelfcast.stages.workspace import Workspace
+from shelfcast.runs.workspace import Workspace
 
 _UNCHANGED = "The published forecast stays until the next run; `shelfcast forecast` makes one now."
 

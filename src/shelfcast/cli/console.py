@@ -9,8 +9,8 @@ from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from pathlib import Path
 from typing import TextIO
 
-from shelfcast import progress
 from shelfcast.errors import InputError, ShelfcastError
+from shelfcast.util import progress
 
 log = logging.getLogger("shelfcast")
 

@@ -10,8 +10,8 @@ from typing import Any
 from shelfcast.cli.console import quietly
 from shelfcast.cli.options import overrides_from, params_file, settings_from
 from shelfcast.errors import InputError
+from shelfcast.runs.workspace import Workspace
 from shelfcast.settings import Settings, load_settings
-from shelfcast.stages.workspace import Workspace
 
 
 def forecast(arguments: Namespace) -> None:
@@ -19,13 +19,13 @@ def forecast(arguments: Namespace) -> None:
     workspace = Workspace(settings.workspace)
     output = settings.output or workspace.root / "champion_forecast.csv"
 
-    from shelfcast import parallel
-    from shelfcast.registry.bundle import Bundle
     from shelfcast.registry.store import Store
     from shelfcast.registry.versions import Versions
-    from shelfcast.stages.reading import read_sales
-    from shelfcast.stages.summary import reading_lines
-    from shelfcast.tables import check_output, write_table
+    from shelfcast.runs.summary import reading_lines
+    from shelfcast.serving.bundle import Bundle
+    from shelfcast.stages.ingest import read_sales
+    from shelfcast.util import parallel
+    from shelfcast.util.tables import check_output, write_table
 
     check_output(output)
     with quietly(workspace.log), tempfile.TemporaryDirectory(prefix="shelfcast-") as scratch:

@@ -4,17 +4,19 @@ from argparse import Namespace
 
 from shelfcast.cli.console import quietly
 from shelfcast.cli.options import settings_from
+from shelfcast.commands.compare import compare_runs
+from shelfcast.commands.reproduce import reproduce as reproduce_run
 from shelfcast.errors import InputError
 from shelfcast.registry.store import Store
 from shelfcast.registry.versions import Versions
-from shelfcast.stages import contrasting, pruning, reproducing
-from shelfcast.stages.workspace import Workspace
+from shelfcast.runs import pruning
+from shelfcast.runs.workspace import Workspace
 
 
 def compare(arguments: Namespace) -> None:
     settings = settings_from(arguments)
     with quietly(Workspace(settings.workspace).log):
-        lines = contrasting.contrast(*arguments.runs, settings=settings)
+        lines = compare_runs(*arguments.runs, settings=settings)
     print("\n".join(lines))
 
 
@@ -22,7 +24,7 @@ def reproduce(arguments: Namespace) -> int:
     settings = settings_from(arguments)
     workspace = Workspace(settings.workspace)
     with quietly(workspace.log), workspace.locked():
-        identical, lines = reproducing.reproduce(workspace, arguments.run, settings.jobs)
+        identical, lines = reproduce_run(workspace, arguments.run, settings.jobs)
     print("\n".join(lines))
     return 0 if identical else 1
 

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 
 from shelfcast.cli.options import overrides_from, settings_from
 from shelfcast.errors import InputError
-from shelfcast.files import read_json
+from shelfcast.runs.workspace import Workspace
 from shelfcast.settings import Settings, load_settings
-from shelfcast.stages.workspace import Workspace
+from shelfcast.util.files import read_json
 
 if TYPE_CHECKING:
-    from shelfcast.stages.folder import RunFolder
+    from shelfcast.runs.folder import RunFolder
 
 _EFFORT = ("preset", "models", "policy", "backtest", "search", "select")
 

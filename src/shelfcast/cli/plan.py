@@ -5,7 +5,7 @@ from argparse import Namespace
 from shelfcast.cli.console import quietly
 from shelfcast.cli.latest import latest_run, settings_for, typed_output
 from shelfcast.cli.options import overrides_from, settings_from
-from shelfcast.stages.workspace import Workspace
+from shelfcast.runs.workspace import Workspace
 
 
 def plan(arguments: Namespace) -> None:
@@ -14,8 +14,8 @@ def plan(arguments: Namespace) -> None:
     settings = settings_for(run, arguments)
     output = typed_output(arguments) or workspace.root / run.plan.name
 
-    from shelfcast.stages.planning import make_plan
-    from shelfcast.tables import check_output
+    from shelfcast.stages.plan import make_plan
+    from shelfcast.util.tables import check_output
 
     check_output(output)
     with quietly(workspace.log):

@@ -1,7 +1,6 @@
 """`shelfcast prepare`."""
 
 from argparse import Namespace
-from functools import partial
 
 from shelfcast.cli.console import quietly
 from shelfcast.cli.latest import typed_output
@@ -12,10 +11,11 @@ def prepare(arguments: Namespace) -> None:
     settings = settings_from(arguments)
     output = typed_output(arguments) or settings.workspace / "prepared.csv"
 
-    from shelfcast import parallel
-    from shelfcast.stages.reading import in_a_fitting_period, prepared_table, read_sales
-    from shelfcast.stages.summary import reading_lines
-    from shelfcast.tables import check_output, write_table
+    from shelfcast.commands.prepare import prepared_table
+    from shelfcast.runs.summary import reading_lines
+    from shelfcast.stages.ingest import read_sales
+    from shelfcast.util import parallel
+    from shelfcast.util.tables import check_output, write_table
 
     check_output(output)
     rejects = settings.workspace / "rejects.csv"
@@ -23,8 +23,7 @@ def prepare(arguments: Namespace) -> None:
         quietly(settings.workspace / "shelfcast.log"),
         parallel.using(parallel.local_workers(settings.jobs)),
     ):
-        reading = partial(read_sales, rejects=rejects, require_future=False)
-        read = in_a_fitting_period(reading, settings)
+        read = read_sales(settings, rejects, require_future=False)
         write_table(prepared_table(read.panel, settings), output)
     print("\n".join(reading_lines(read.report, read.panel, settings)))
     if len(read.rejects):

@@ -8,8 +8,8 @@ from pathlib import Path
 from shelfcast.cli.latest import latest_run, typed_output
 from shelfcast.cli.options import settings_from
 from shelfcast.errors import InputError
-from shelfcast.files import replacing
-from shelfcast.stages.workspace import Workspace
+from shelfcast.runs.workspace import Workspace
+from shelfcast.util.files import replacing
 
 
 def report(arguments: Namespace) -> None:

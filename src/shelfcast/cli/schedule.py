@@ -5,8 +5,8 @@ from argparse import Namespace
 from shelfcast.cli.console import quietly
 from shelfcast.cli.options import settings_from
 from shelfcast.errors import InputError
-from shelfcast.flows.server import prefect_server
-from shelfcast.stages.workspace import Workspace
+from shelfcast.flows.runtime.server import prefect_server
+from shelfcast.runs.workspace import Workspace
 
 
 def schedule(arguments: Namespace) -> None:

@@ -8,7 +8,7 @@ from shelfcast.cli.console import quietly
 from shelfcast.cli.latest import settings_for, typed_output
 from shelfcast.cli.options import overrides_from, settings_from
 from shelfcast.errors import InputError
-from shelfcast.stages.workspace import Workspace
+from shelfcast.runs.workspace import Workspace
 
 _READING = ("data.", "period", "as_of")
 
@@ -25,10 +25,9 @@ def simulate(arguments: Namespace) -> None:
     if read_again and any(":***@" in source for source in settings.data.sales):
         raise InputError("Passwords are not stored. Name the database again to read it anew.")
 
-    from shelfcast import parallel
-    from shelfcast.stages import simulating
-    from shelfcast.stages.reporting import add_simulation
-    from shelfcast.tables import check_output, write_table
+    from shelfcast.commands import simulate as simulating
+    from shelfcast.util import parallel
+    from shelfcast.util.tables import check_output, write_table
 
     check_output(output)
     with (
@@ -37,10 +36,9 @@ def simulate(arguments: Namespace) -> None:
         TemporaryDirectory(prefix="shelfcast-") as scratch,
     ):
         panel, in_periods = simulating.sales_of(None if read_again else latest, settings)
-        settings = settings.model_copy(update={"period": panel.calendar.period})
         found = simulating.simulate(panel, settings, Path(scratch), in_periods=in_periods)
         write_table(found.curves.table(), output)
-        report = add_simulation(latest, found, panel) if latest else None
+        report = simulating.add_simulation(latest, found, panel) if latest else None
     sample = [] if settings.data.sales else ["These are the simulated sample's sales."]
     print("\n".join([*sample, *found.lines(), "", f"Curve:  {output}"]))
     if report:

@@ -5,11 +5,11 @@ from argparse import Namespace
 from shelfcast.cli.console import quietly
 from shelfcast.cli.options import settings_from
 from shelfcast.errors import ShelfcastError
-from shelfcast.ingest import redact
 from shelfcast.registry.store import Store
 from shelfcast.registry.versions import CHALLENGER, CHAMPION, Versions
-from shelfcast.stages.monitoring import realised_lines
-from shelfcast.stages.workspace import RunState, Workspace
+from shelfcast.runs.summary import realised_lines
+from shelfcast.runs.workspace import RunState, Workspace
+from shelfcast.util.redaction import redact
 
 _RUNS_SHOWN = 10
 
@@ -36,12 +36,12 @@ def status(arguments: Namespace) -> None:
 
 def _outcome(state: RunState, workspace: Workspace) -> str:
     if state.status == "finished" and (made := state.registration):
-        decision = "promoted" if made.crowned == made.challenger else "rejected"
+        decision = "promoted" if made.promoted == made.challenger else "rejected"
         return f"version {made.challenger}, {decision}; MLflow run {made.mlflow_run}"
     if state.error:
         kind = "failed" if state.status == "unfinished" else state.status
         return f"{kind}: {' '.join(state.error.split())[:200]}"
-    done = f"{len(state.stamps)} stages done"
+    done = f"{len(state.fingerprints)} stages done"
     try:
         with workspace.locked():
             return f"interrupted, {done}; the next run resumes it"

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-from shelfcast.backtest import Backtest, Forecasts
-from shelfcast.evaluate.contest import Contest, Entry, Result
+from shelfcast.backtest import Backtest, CheckedForecast
 from shelfcast.evaluate.windows import Windows
+from shelfcast.fitting.jobs import FitResult
+from shelfcast.fitting.runner import FitRequest, ModelRunner
 from shelfcast.model import LEVELS
 from shelfcast.panel import Panel
-from shelfcast.prepare.snapshot import Snapshot, snapshot, with_features, with_repair
+from shelfcast.prepare.training_data import TrainingData, training_data, with_features, with_repair
 from shelfcast.recipe import Tuned
 
 
@@ -35,68 +36,70 @@ class ModelLog(BaseModel):
 class Window:
     """What was known at an origin, and what those items then sold."""
 
-    known: Snapshot
+    training: TrainingData
     actual: np.ndarray
 
     def take(self, rows: np.ndarray) -> "Window":
-        return Window(self.known.take(rows), self.actual[rows])
+        return Window(self.training.take(rows), self.actual[rows])
 
-    def repaired(self, segments: Collection[str], contest: Contest) -> "Window":
-        known, _ = with_repair(self.known, segments, contest.settings, contest.cache)
-        return Window(known, self.actual)
+    def repaired(self, segments: Collection[str], runner: ModelRunner) -> "Window":
+        training, _ = with_repair(self.training, segments, runner.settings, runner.cache)
+        return Window(training, self.actual)
 
 
-def cut(
-    panel: Panel, windows: Windows, origin: int, contest: Contest, *, features: bool = False
+def split_at(
+    panel: Panel, windows: Windows, origin: int, runner: ModelRunner, *, features: bool = False
 ) -> Window:
-    """The window at `origin`. A contest that looks beyond the horizon starts that much earlier."""
-    settings = contest.settings
-    gap = contest.horizon - settings.horizon
-    known = snapshot(panel, max(origin - gap, 0), contest.horizon, settings)
+    """The window at `origin`. A runner that looks beyond the horizon starts that much earlier."""
+    settings = runner.settings
+    gap = runner.horizon - settings.horizon
+    training = training_data(panel, max(origin - gap, 0), runner.horizon, settings)
     if features:
-        known = with_features(known)
-    actual = windows.actual(panel, origin, settings.horizon)[known.rows]
-    return Window(known, np.pad(actual, ((0, 0), (gap, 0)), constant_values=np.nan))
+        training = with_features(training)
+    actual = windows.actual(panel, origin, settings.horizon)[training.rows]
+    return Window(training, np.pad(actual, ((0, 0), (gap, 0)), constant_values=np.nan))
 
 
 def truth_of(windows: Sequence[Window]) -> Backtest:
-    """The cases of some windows, with no forecasts yet."""
+    """The item-windows of some windows, with no forecasts yet."""
     frames = [
-        window.known.tags.reset_index(names="item").assign(
-            window=number, origin=window.known.panel.future_dates(1)[0]
+        window.training.tags.reset_index(names="item").assign(
+            window=number, origin=window.training.panel.future_dates(1)[0]
         )
         for number, window in enumerate(windows)
     ]
-    cases = pd.concat([frame for frame in frames if len(frame)] or frames, ignore_index=True)
+    tags = pd.concat([frame for frame in frames if len(frame)] or frames, ignore_index=True)
     actual = np.concatenate([window.actual for window in windows])
-    return Backtest(cases, actual, audit_window=len(windows) - 1)
+    return Backtest(tags, actual, audit_window=len(windows) - 1)
 
 
 def run_backtest(
     windows: Sequence[Window],
     names: Sequence[str],
     tuned: Tuned,
-    contest: Contest,
+    runner: ModelRunner,
     label: str = "",
     last_classes: Mapping[str, str] | None = None,
 ) -> tuple[Backtest, dict[str, ModelLog]]:
     """Every model in every window. `last_classes` limits costly models in the last window."""
-    entries = [Entry(name, w.known, tuned.get(name, {})) for name in names for w in windows]
-    for position in range(len(windows) - 1, len(entries), len(windows)):
-        entry = entries[position]
-        entries[position] = replace(entry, classes=(last_classes or {}).get(entry.name, "ABC"))
-    results = iter(contest.run(entries, label))
+    requests = [
+        FitRequest(name, w.training, tuned.get(name, {})) for name in names for w in windows
+    ]
+    for position in range(len(windows) - 1, len(requests), len(windows)):
+        request = requests[position]
+        requests[position] = replace(request, classes=(last_classes or {}).get(request.name, "ABC"))
+    results = iter(runner.run(requests, label))
     models, logs = {}, {}
     for name in names:
         own = [next(results) for _ in windows]
-        forecasts = joined([result.forecasts for result in own])
-        logs[name] = _log(contest.build(name).traits.family, own, forecasts)
+        forecasts = joined([result.forecast for result in own])
+        logs[name] = _log(runner.build(name).traits.family, own, forecasts)
         if not logs[name].skipped:
             models[name] = forecasts
     return replace(truth_of(windows), models=models), logs
 
 
-def joined(parts: Sequence[Forecasts]) -> Forecasts:
+def joined(parts: Sequence[CheckedForecast]) -> CheckedForecast:
     """The forecasts of several windows, one after the other."""
     quantiles = None
     if any(part.quantiles is not None for part in parts):
@@ -109,7 +112,7 @@ def joined(parts: Sequence[Forecasts]) -> Forecasts:
             ]
         )
     mean = np.concatenate([part.mean for part in parts])
-    return Forecasts(mean, quantiles, np.concatenate([part.fell_back for part in parts]))
+    return CheckedForecast(mean, quantiles, np.concatenate([part.fell_back for part in parts]))
 
 
 def incumbent_for(panel: Panel, windows: Windows) -> str:
@@ -117,8 +120,8 @@ def incumbent_for(panel: Panel, windows: Windows) -> str:
     return "last_year" if windows.audit >= panel.calendar.year else "naive"
 
 
-def _log(family: str, results: Sequence[Result], forecasts: Forecasts) -> ModelLog:
-    reasons = sum((result.reasons for result in results), Counter[str]())
+def _log(family: str, results: Sequence[FitResult], forecasts: CheckedForecast) -> ModelLog:
+    reasons = sum((Counter(result.reasons) for result in results), Counter[str]())
     skipped = next((f"failed: {result.error}" for result in results if result.error), None)
     if not skipped and len(forecasts.mean):
         if not forecasts.ran.any():

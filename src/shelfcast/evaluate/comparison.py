@@ -5,12 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from shelfcast.arrays import ratio
 from shelfcast.backtest import INCUMBENT, SELECTED, Backtest
 from shelfcast.evaluate.backtesting import ModelLog
 from shelfcast.evaluate.metrics import Metric, improvement
 from shelfcast.evaluate.significance import friedman_nemenyi
 from shelfcast.model import LEVELS, SEGMENTS
+from shelfcast.util.arrays import ratio
 
 ALL = "all"
 _SPREAD = (0.05, 0.25, 0.5, 0.75, 0.95)
@@ -19,10 +19,10 @@ _SPREAD = (0.05, 0.25, 0.5, 0.75, 0.95)
 def item_losses(audit: Backtest, metric: Metric) -> pd.DataFrame:
     """Items x models. NaN where a model did not run or the metric is undefined."""
     losses = {
-        name: metric.case_losses(audit, metric.input_from(forecasts, audit.cases))
+        name: metric.case_losses(audit, metric.input_from(forecasts, audit.tags))
         for name, forecasts in audit.models.items()
     }
-    return pd.DataFrame(losses, index=audit.cases["item"])
+    return pd.DataFrame(losses, index=audit.tags["item"])
 
 
 def scores(
@@ -35,8 +35,8 @@ def scores(
     """
     groups = {s: audit.take(audit.segments == s) for s in SEGMENTS if s in set(audit.segments)}
     tables = [
-        _scores(cases, metrics, by).assign(demand_type=segment)
-        for segment, cases in {ALL: audit, **groups}.items()
+        _scores(part, metrics, by).assign(demand_type=segment)
+        for segment, part in {ALL: audit, **groups}.items()
     ]
     table = pd.concat(tables, ignore_index=True)
     table.insert(1, "demand_type", table.pop("demand_type"))
@@ -51,9 +51,9 @@ def scores(
 def error_by_step(audit: Backtest, metric: Metric) -> pd.DataFrame:
     rows = []
     for name, forecasts in audit.models.items():
-        forecast = metric.input_from(forecasts, audit.cases)
+        forecast = metric.input_from(forecasts, audit.tags)
         for step in np.flatnonzero((~np.isnan(audit.actual)).any(axis=0)):
-            one_step = Backtest(audit.cases, audit.actual[:, [step]])
+            one_step = Backtest(audit.tags, audit.actual[:, [step]])
             rows.append((name, step + 1, metric.value(one_step, forecast[:, [step]])))
     return pd.DataFrame(rows, columns=["model", "step", "error"])
 
@@ -108,9 +108,9 @@ def calibration(audit: Backtest) -> pd.DataFrame:
 
 def hindsight(audit: Backtest, metric: Metric) -> float:
     """The score if each item had had the model that turned out best for it. Nobody can get it."""
-    best_share, best = np.full(len(audit.cases), np.inf), None
+    best_share, best = np.full(len(audit.tags), np.inf), None
     for forecasts in audit.models.values():
-        forecast = metric.input_from(forecasts, audit.cases)
+        forecast = metric.input_from(forecasts, audit.tags)
         share = metric.shares(audit, forecast)
         better = share < best_share
         best = np.full_like(forecast, np.nan) if best is None else best
@@ -118,32 +118,30 @@ def hindsight(audit: Backtest, metric: Metric) -> float:
     return np.nan if best is None else metric.value(audit, best)
 
 
-def _scores(cases: Backtest, metrics: Mapping[str, Metric], by: str) -> pd.DataFrame:
-    losses = item_losses(cases, metrics[by]).drop(columns=[INCUMBENT, SELECTED])
+def _scores(part: Backtest, metrics: Mapping[str, Metric], by: str) -> pd.DataFrame:
+    losses = item_losses(part, metrics[by]).drop(columns=[INCUMBENT, SELECTED])
     lowest = losses.eq(losses.min(axis=1), axis=0)
     wins = lowest.div(lowest.sum(axis=1).clip(lower=1), axis=0).sum()  # a tie is shared
     ranks = losses.rank(axis=1).mean()
     rows = []
-    for name, forecasts in cases.models.items():
+    for name, forecasts in part.models.items():
         if not forecasts.ran.any() and name not in (INCUMBENT, SELECTED):
             continue
-        own = Backtest(
-            cases.cases, cases.actual, {INCUMBENT: cases.models[INCUMBENT], name: forecasts}
-        )
+        own = Backtest(part.tags, part.actual, {INCUMBENT: part.models[INCUMBENT], name: forecasts})
         own = own.take(forecasts.ran)
         judged = {
-            of: metrics["wql" if of else "rmsse"].input_from(own.models[name], own.cases)
+            of: metrics["wql" if of else "rmsse"].input_from(own.models[name], own.tags)
             for of in (False, True)
         }
         measured = {
             key: each.measure(own, judged[each.of_quantiles]) for key, each in metrics.items()
         }
         metric = metrics[by]
-        incumbent = metric.loss(own, metric.input_from(own.models[INCUMBENT], own.cases))
+        incumbent = metric.loss(own, metric.input_from(own.models[INCUMBENT], own.tags))
         rows.append(
             {
                 "model": name,
-                "items": len(own.cases),
+                "items": len(own.tags),
                 "gain": improvement(incumbent, abs(measured[by][0] - metric.ideal)),
                 "mean_rank": ranks.get(name, np.nan),
                 "wins": wins.get(name, np.nan),
@@ -154,5 +152,5 @@ def _scores(cases: Backtest, metrics: Mapping[str, Metric], by: str) -> pd.DataF
         )
     table = pd.DataFrame(rows)
     # A model that ran on only some items met an easier or harder task, so it ranks apart.
-    partial = table["items"] < len(cases.cases)
+    partial = table["items"] < len(part.tags)
     return table.iloc[np.lexsort(((table[by] - metrics[by].ideal).abs(), -table["gain"], partial))]

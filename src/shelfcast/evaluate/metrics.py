@@ -1,7 +1,7 @@
 """Accuracy measures.
 
-Each is a ratio of two sums over cases, so one definition serves a single item, a segment and the
-whole panel. A case on which a measure is undefined has a NaN term, and is left out and counted.
+Each is a ratio of two sums over item-windows, so one definition serves an item, a segment and the
+whole panel. A row on which a measure is undefined has a NaN term, and is left out and counted.
 """
 
 from collections.abc import Callable
@@ -11,12 +11,12 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from shelfcast.arrays import ratio, row_mean
-from shelfcast.backtest import Backtest, Forecasts
+from shelfcast.backtest import Backtest, CheckedForecast
 from shelfcast.distribution import around
 from shelfcast.errors import InputError, did_you_mean
 from shelfcast.model import LEVELS
 from shelfcast.settings.training import SelectSettings
+from shelfcast.util.arrays import ratio, row_mean
 
 SCORED_LEVELS = (0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99)
 _COVERAGE_LEVEL = 0.95
@@ -26,7 +26,7 @@ Terms = tuple[np.ndarray, np.ndarray]
 
 @dataclass(frozen=True)
 class Metric:
-    """A forecast is cases x steps, or for a metric `of_quantiles` cases x steps x levels."""
+    """A forecast is rows x steps, or for a metric `of_quantiles` rows x steps x levels."""
 
     terms: Callable[[Backtest, np.ndarray], Terms]
     finish: Callable[[np.ndarray], np.ndarray] = np.asarray
@@ -38,7 +38,7 @@ class Metric:
     """Whether forecasting nothing scores well on sparse items."""
 
     def measure(self, truth: Backtest, forecast: np.ndarray) -> tuple[float, int]:
-        """The pooled value, and the number of cases left out of it."""
+        """The pooled value, and the number of item-windows left out of it."""
         top, bottom = self.terms(truth, forecast)
         defined = ~np.isnan(top + bottom)
         value = self.finish(ratio(top[defined].sum(), bottom[defined].sum()))
@@ -56,11 +56,11 @@ class Metric:
         return np.abs(self.finish(ratio(*self.terms(truth, forecast))) - self.ideal)
 
     def shares(self, truth: Backtest, forecast: np.ndarray) -> np.ndarray:
-        """What each case adds to the pooled loss."""
+        """What each item-window adds to the pooled loss."""
         top, bottom = self.terms(truth, forecast)
         return np.abs(top - self.ideal * bottom) if self.two_sided else top
 
-    def input_from(self, forecasts: Forecasts, tags: pd.DataFrame) -> np.ndarray:
+    def input_from(self, forecasts: CheckedForecast, tags: pd.DataFrame) -> np.ndarray:
         """What this metric judges of a model. Point forecasts get quantiles from item history."""
         if self.of_quantiles and forecasts.quantiles is not None:
             return forecasts.quantiles[..., [LEVELS.index(level) for level in SCORED_LEVELS]]
@@ -81,7 +81,7 @@ def improvement(incumbent: float, ours: float) -> float:
 
 
 def _summed(errors: np.ndarray, against: np.ndarray | float = 1.0) -> Terms:
-    """Each case's sum of errors over its sum of `against`, on the periods that have an error."""
+    """Each row's sum of errors over its sum of `against`, on the periods that have an error."""
     scored = ~np.isnan(errors)
     top = np.where(scored.any(axis=1), np.where(scored, errors, 0.0).sum(axis=1), np.nan)
     return top, np.where(scored, against, 0.0).sum(axis=1)
@@ -92,7 +92,7 @@ def _each_once(values: np.ndarray) -> Terms:
 
 
 def _tag(truth: Backtest, column: str) -> np.ndarray:
-    return np.asarray(truth.cases[column].to_numpy(float))
+    return np.asarray(truth.tags[column].to_numpy(float))
 
 
 def _naive(truth: Backtest) -> np.ndarray:

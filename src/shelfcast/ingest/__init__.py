@@ -1,8 +1,10 @@
-"""From sales files as people have them to a panel, with an account of every row."""
+"""From sales files as people have them to a panel, with an account of every row.
+
+`assemble` takes the steps in order: formats, layout, values, aggregation, side tables.
+"""
 
 from shelfcast.ingest.assemble import ingest
-from shelfcast.ingest.database import redact
-from shelfcast.ingest.report import Ingested, IngestReport, TooCoarse, TooManyRejects
-from shelfcast.ingest.sources import replay
+from shelfcast.ingest.formats.sources import replay
+from shelfcast.ingest.report import Ingested, IngestReport, TooManyRejects
 
-__all__ = ["IngestReport", "Ingested", "TooCoarse", "TooManyRejects", "ingest", "redact", "replay"]
+__all__ = ["IngestReport", "Ingested", "TooManyRejects", "ingest", "replay"]

@@ -6,15 +6,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from shelfcast import parallel
 from shelfcast.errors import InputError
-from shelfcast.ingest import aggregate, names, repeats, schema
-from shelfcast.ingest.aggregate import Sales
-from shelfcast.ingest.attributes import item_table
-from shelfcast.ingest.covariates import YEARS_AHEAD, Covariates
-from shelfcast.ingest.dates import as_date
-from shelfcast.ingest.lines import Ledger, Lines, read_ledger
-from shelfcast.ingest.public_holidays import count_holidays
+from shelfcast.ingest import names, schema
+from shelfcast.ingest.aggregation import aggregate, repeats
+from shelfcast.ingest.aggregation.aggregate import Sales
+from shelfcast.ingest.aggregation.lines import Ledger, Lines, read_ledger
+from shelfcast.ingest.aggregation.timeline import Timeline, find_timeline
+from shelfcast.ingest.formats.sources import Inputs, Source, find_inputs, keep_copies
+from shelfcast.ingest.layout.scan import Scan, scan_source
 from shelfcast.ingest.report import (
     LOW_VOLUME,
     STRAY,
@@ -25,12 +24,14 @@ from shelfcast.ingest.report import (
     counted,
     some,
 )
-from shelfcast.ingest.scan import Scan, scan_source
-from shelfcast.ingest.side import read_sides
-from shelfcast.ingest.sources import Inputs, Source, find_inputs, keep_copies
-from shelfcast.ingest.timeline import Timeline, find_timeline
+from shelfcast.ingest.side_tables.attributes import item_table
+from shelfcast.ingest.side_tables.covariates import YEARS_AHEAD, Covariates
+from shelfcast.ingest.side_tables.matching import read_sides
+from shelfcast.ingest.side_tables.public_holidays import count_holidays
+from shelfcast.ingest.values.dates import as_date
 from shelfcast.panel import Panel
 from shelfcast.settings import Settings
+from shelfcast.util import parallel
 
 
 def ingest(

@@ -9,7 +9,6 @@ from itertools import islice
 import pandas as pd
 from pydantic import BaseModel, Field
 
-from shelfcast.calendar import Period
 from shelfcast.errors import InputError
 from shelfcast.ingest import limits
 from shelfcast.panel import Panel
@@ -86,14 +85,6 @@ class TooManyRejects(InputError):  # noqa: N818
     def __init__(self, message: str, rejects: pd.DataFrame | None = None) -> None:
         super().__init__(message)
         self.rejects = Tally().rejects() if rejects is None else rejects
-
-
-class TooCoarse(InputError):  # noqa: N818
-    """The rows cover longer spans than the period asked for. `period` would suit them."""
-
-    def __init__(self, message: str, period: Period = "month") -> None:
-        super().__init__(message)
-        self.period = period
 
 
 @dataclass

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from shelfcast.arrays import bridged, fill, row_mean
+from shelfcast.util.arrays import bridged, fill, row_mean
 
 
 def packed(values: np.ndarray) -> np.ndarray:

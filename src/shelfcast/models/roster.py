@@ -53,13 +53,6 @@ _SIGNED_LEARNERS = ("linear", "elastic_net", "svr", "forest", "xgboost", "mars",
 _HYBRIDS = tuple(f"{base}+{learner}" for base in ("arima", "ets") for learner in _SIGNED_LEARNERS)
 # A stored custom model may have one of these names, and then keeps it.
 _ADDED_LATER = ("gp",)
-# What a family imports when it first fits.
-_LIBRARIES = {
-    "tabular": ("xgboost", "scipy.signal"),
-    "smoothing": ("statsforecast.ets",),
-    "box-jenkins": ("statsforecast.arima",),
-    "neural": ("shelfcast.models.neural.training",),
-}
 # A name becomes part of paths and of MLflow's run and metric names.
 _CUSTOM_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]*")
 
@@ -84,13 +77,6 @@ def expand(requested: Iterable[str], settings: Settings) -> list[str]:
     for name in wanted:
         _check_known(name, known)
     return list(dict.fromkeys(wanted))
-
-
-def libraries(settings: Settings) -> list[str]:
-    """The slow imports of the settings' models."""
-    own = [name for name in expand(settings.models or (), settings) if name in _ROSTER]
-    families = dict.fromkeys(_class_of(name).traits.family for name in own)
-    return [module for family in families for module in _LIBRARIES.get(family, ())]
 
 
 def build(name: str, params: Mapping[str, Any], context: Context, settings: Settings) -> Model:

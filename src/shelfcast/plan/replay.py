@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from shelfcast.arrays import ratio
 from shelfcast.plan.orders import ROUNDING_ERROR, order_quantity
+from shelfcast.util.arrays import ratio
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel, BeforeValidator
 
-from shelfcast.files import read_versioned, write_json
+from shelfcast.util.files import read_versioned, write_json
 
 FORMAT = 1
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from shelfcast.arrays import carried_forward
 from shelfcast.calendar import Calendar
 from shelfcast.panel import LATEST, Panel
 from shelfcast.settings.plan import HIGHEST_LEVEL, PlanSettings
+from shelfcast.util.arrays import carried_forward
 
 ITEM_COLUMNS = [
     *("on_hand", "on_order", "lead_time", "min_order", "pack_size"),

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.special import ndtri
 
-from shelfcast.arrays import carried_forward, row_mean, shifted
 from shelfcast.model import Context
 from shelfcast.models.baselines import LastYear, Naive
 from shelfcast.panel import Panel
+from shelfcast.util.arrays import carried_forward, row_mean, shifted
 
 _ERROR_YEARS = 2
 

@@ -7,12 +7,18 @@ statsmodels' p-values, but for many items at once.
 import numpy as np
 import pandas as pd
 
-from shelfcast.arrays import ratio
 from shelfcast.panel import Panel
 from shelfcast.prepare.tsfeatures import unit_roots
-from shelfcast.prepare.tsfeatures.batch import Batch, Columns, lengths, observed_span, tabulate
+from shelfcast.prepare.tsfeatures.batch import (
+    Columns,
+    SeriesBatch,
+    lengths,
+    observed_span,
+    tabulate,
+)
 from shelfcast.prepare.tsfeatures.correlation import acf
 from shelfcast.prepare.tsfeatures.decomposition import split
+from shelfcast.util.arrays import ratio
 
 SIGNIFICANCE = 0.05
 # With fewer observations the tests' p-values, which are asymptotic, mean nothing.
@@ -51,7 +57,7 @@ def decompose(sales: np.ndarray, season: int) -> tuple[np.ndarray, np.ndarray]:
     return trend, seasonal
 
 
-def _measure(batch: Batch) -> Columns:
+def _measure(batch: SeriesBatch) -> Columns:
     series, season = batch.series, batch.calendar.season
     parts = split(series, season)
     return {

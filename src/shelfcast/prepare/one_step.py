@@ -6,11 +6,11 @@ from statistics import NormalDist
 
 import numpy as np
 
-from shelfcast import parallel
-from shelfcast.cache import Cache
 from shelfcast.model import Context
 from shelfcast.models.statistical.arima import Arima
 from shelfcast.panel import Panel
+from shelfcast.util import parallel
+from shelfcast.util.cache import Cache
 
 log = logging.getLogger(__name__)
 

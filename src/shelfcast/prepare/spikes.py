@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from shelfcast.arrays import ratio, row_mean, shifted
-from shelfcast.cache import Cache
 from shelfcast.panel import Panel
 from shelfcast.settings.training import RepairSettings
+from shelfcast.util.arrays import ratio, row_mean, shifted
+from shelfcast.util.cache import Cache
 
 
 @dataclass(frozen=True, eq=False)

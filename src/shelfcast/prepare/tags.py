@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from shelfcast.arrays import carried_forward, ratio, row_mean, shifted
-from shelfcast.demand import adi_cv2, demand_types
+from shelfcast.models.demand import adi_cv2, demand_types
 from shelfcast.panel import Panel
 from shelfcast.settings.training import TagSettings
+from shelfcast.util.arrays import carried_forward, ratio, row_mean, shifted
 
 _SMOOTHING = 0.25
 _DORMANT_INTERVALS = 8

@@ -1,5 +1,1 @@
-"""The health of each new batch, against its own history and the last accepted batch."""
-
-from shelfcast.quality.gate import Check, QualityReport, check_batch
-
-__all__ = ["Check", "QualityReport", "check_batch"]
+"""The checks on each batch, and the schemas of the tables that pass between stages."""

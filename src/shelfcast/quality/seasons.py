@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from dateutil.easter import easter
 
-from shelfcast.ingest.public_holidays import count_holidays
+from shelfcast.ingest.side_tables.public_holidays import count_holidays
 from shelfcast.panel import Panel
 
 _USUAL_PERIODS = 8

@@ -8,8 +8,8 @@ from pathlib import Path
 import pandas as pd
 
 from shelfcast.errors import ShelfcastError
-from shelfcast.files import remove, replacing
 from shelfcast.quality.measure import Measure
+from shelfcast.util.files import remove, replacing
 
 
 def validate(measures: Sequence[Measure], stopping: Sequence[bool], docs: Path) -> list[bool]:

@@ -1,1 +1,1 @@
-"""MLflow runs, the champion, the promotion gate and monitoring."""
+"""MLflow: the runs, the registered model and its champion."""

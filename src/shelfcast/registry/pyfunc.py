@@ -10,7 +10,7 @@ import pandas as pd
 from shelfcast.errors import InputError
 from shelfcast.ingest import ingest
 from shelfcast.ingest.report import some
-from shelfcast.registry.bundle import Bundle
+from shelfcast.serving.bundle import Bundle
 from shelfcast.settings import Settings, load_settings
 
 _OWN_COLUMNS = {"item": "item_column", "date": "date_column", "quantity": "quantity_column"}

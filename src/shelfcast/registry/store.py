@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from shelfcast.errors import InputError, ShelfcastError
-from shelfcast.files import replacing
-from shelfcast.ingest import redact
 from shelfcast.settings import Settings
+from shelfcast.util.files import replacing
+from shelfcast.util.redaction import redact
 
 # MLflow would keep trying a dead server for minutes, in silence. The flow does the retrying.
 _ENVIRONMENT = {

@@ -13,7 +13,7 @@ _LONGEST_VALUE = 6000
 
 
 @dataclass(frozen=True)
-class Entry:
+class RunRecord:
     """What one MLflow run shows. A metric is a series, by step; most have one value."""
 
     name: str
@@ -26,26 +26,28 @@ class Runs:
     def __init__(self, store: Store) -> None:
         self.store = store
 
-    def start(self, entry: Entry, parent: str | None = None) -> str:
+    def start(self, record: RunRecord, parent: str | None = None) -> str:
         from mlflow.entities import Metric, Param
 
         now = int(time.time() * 1000)
         metrics = [
             Metric(key, float(value), now, step)
-            for key, series in entry.metrics.items()
+            for key, series in record.metrics.items()
             for step, value in enumerate(series)
             if isfinite(value)
         ]
-        params = [Param(key, text) for key, text in _texts(entry.params).items()]
-        tags = _texts(entry.tags) | ({"mlflow.parentRunId": parent} if parent else {})
+        params = [Param(key, text) for key, text in _texts(record.params).items()]
+        tags = _texts(record.tags) | ({"mlflow.parentRunId": parent} if parent else {})
         with self.store.connected() as client:
-            run = client.create_run(self.store.experiment, tags=tags, run_name=entry.name)
+            run = client.create_run(self.store.experiment, tags=tags, run_name=record.name)
             client.log_batch(run.info.run_id, metrics, params)
         return str(run.info.run_id)
 
-    def add_children(self, parent: str, entries: Iterable[Entry]) -> None:
-        for entry in entries:
-            self.end(self.start(entry, parent), "FAILED" if "skipped" in entry.tags else "FINISHED")
+    def add_children(self, parent: str, records: Iterable[RunRecord]) -> None:
+        for record in records:
+            self.end(
+                self.start(record, parent), "FAILED" if "skipped" in record.tags else "FINISHED"
+            )
 
     def attach(self, run_id: str, paths: Iterable[Path]) -> None:
         with self.store.connected() as client:
@@ -66,11 +68,11 @@ class Runs:
             for run in client.search_runs([self.store.experiment], query):
                 self.end(run.info.run_id, "KILLED")
 
-    def read(self, run_id: str) -> Entry:
+    def read(self, run_id: str) -> RunRecord:
         with self.store.connected() as client:
             run = client.get_run(run_id)
         metrics = {key: [value] for key, value in run.data.metrics.items()}
-        return Entry(run.info.run_name, run.data.params, metrics, run.data.tags)
+        return RunRecord(run.info.run_name, run.data.params, metrics, run.data.tags)
 
     def download(self, run_id: str, artifact: str, folder: Path) -> Path:
         with self.store.connected() as client:

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from shelfcast.errors import InputError
-from shelfcast.files import replacing
-from shelfcast.registry import bundle
 from shelfcast.registry.store import Store
+from shelfcast.serving import bundle
+from shelfcast.util.files import replacing
 
 CHAMPION = "champion"
 CHALLENGER = "challenger"

@@ -8,7 +8,7 @@ from shelfcast.backtest import INCUMBENT, SELECTED
 from shelfcast.evaluate.comparison import ALL
 from shelfcast.model import SPARSE
 from shelfcast.report import cards
-from shelfcast.report.cards import Chart, Table, View, axis, labels, line, numbers
+from shelfcast.report.cards import CardTable, Chart, View, axis, labels, line, numbers
 from shelfcast.report.findings import Findings
 from shelfcast.report.wording import counted, figure, model_name
 
@@ -16,14 +16,14 @@ _RIVALS_SHOWN = 3
 _COLOURS = {SELECTED: cards.OURS, INCUMBENT: cards.THEIRS}
 
 
-def accuracy_cards(findings: Findings) -> list[Chart | Table]:
+def accuracy_cards(findings: Findings) -> list[Chart | CardTable]:
     audited = findings.tables["leaderboard"][findings.metric].notna().any()
     makers = (_leaderboard, _by_step, _calibration, _distribution, _critical_difference)
     found = (make(findings) for make in (*(makers if audited else ()), _realised))
     return [card for card in found if card]
 
 
-def _leaderboard(findings: Findings) -> Table:
+def _leaderboard(findings: Findings) -> CardTable:
     board = findings.tables["leaderboard"]
     board = board.assign(gain=board["gain"] / 100)
     columns = {
@@ -40,7 +40,7 @@ def _leaderboard(findings: Findings) -> Table:
         [model_name(row["model"]), *(figure(row[key], form) for key, (_, form) in columns.items())]
         for _, row in board.iterrows()
     ]
-    return Table(
+    return CardTable(
         "leaderboard",
         "Leaderboard",
         "Errors on the audit window, which no choice was based on. A model is scored on the items "

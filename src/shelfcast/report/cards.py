@@ -46,7 +46,7 @@ class Chart:
 
 
 @dataclass(frozen=True)
-class Table:
+class CardTable:
     """Cells are text. The first column names the row; `marks` styles rows by that name."""
 
     key: str

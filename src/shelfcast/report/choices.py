@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from shelfcast.arrays import seeded_subset
 from shelfcast.model import SEGMENTS
 from shelfcast.report import cards
-from shelfcast.report.cards import Chart, Spec, Table, View, axis, labels, line, numbers
+from shelfcast.report.cards import CardTable, Chart, Spec, View, axis, labels, line, numbers
 from shelfcast.report.findings import Findings
 from shelfcast.report.wording import counted, figure
+from shelfcast.util.arrays import seeded_subset
 
 _MOST_POINTS = 2000
 _MOST_FEATURES = 12
@@ -16,7 +16,7 @@ _SHADES = [[0, "#f4faf9"], [1, "#3fb3a6"]]
 _TRAITS = {"demand_type": "demand type", "stationary": "stationarity"}
 
 
-def choice_cards(findings: Findings) -> list[Chart | Table]:
+def choice_cards(findings: Findings) -> list[Chart | CardTable]:
     makers = (_demand_map, _strategies, _wins, _weights, _hyperparameters, _importance)
     return [card for make in makers if (card := make(findings))]
 
@@ -61,13 +61,13 @@ def _demand_map(findings: Findings) -> Chart | None:
     return Chart("demand-map", "Demand types", about, [View(traces, layout)])
 
 
-def _strategies(findings: Findings) -> Table | None:
+def _strategies(findings: Findings) -> CardTable | None:
     table = findings.tables["strategies"].dropna(subset="audit")
     if table.empty:
         return None
     table = table.dropna(axis=1, how="all")
     columns = [name for name in ("validation", "audit") if name in table]
-    return Table(
+    return CardTable(
         "strategies",
         "Ways to combine the models",
         f"{findings.metric.upper()} of each strategy. The marked one was used, and the audit had "

@@ -15,7 +15,7 @@ ISSUED_COLUMNS = ["origin", "item", "date", "mean", "q0.1", "q0.9", "incumbent"]
 
 
 @dataclass(frozen=True)
-class Outcome:
+class GateDecision:
     """What the gate decided, and between whom."""
 
     winner: str
@@ -36,7 +36,7 @@ class Findings:
     prediction: Prediction
     items: pd.DataFrame
     audit: Backtest
-    outcome: Outcome
+    decision: GateDecision
     tables: Mapping[str, pd.DataFrame]
     repairs: pd.DataFrame
     issued: pd.DataFrame

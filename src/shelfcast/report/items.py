@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from shelfcast.arrays import ratio
 from shelfcast.report.findings import Findings
+from shelfcast.util.arrays import ratio
 
 _LIKELY = 0.5
 # A move within this share of an item's usual noise changes no decision, however large in percent.

@@ -32,11 +32,11 @@ class Stat:
 
 
 def headline(findings: Findings) -> Headline:
-    outcome, ours = findings.outcome, _selected(findings)
-    promoted = outcome.winner == "challenger"
-    rival = _INCUMBENTS[outcome.incumbent].format(period=findings.period)
+    decision, ours = findings.decision, _selected(findings)
+    promoted = decision.winner == "challenger"
+    rival = _INCUMBENTS[decision.incumbent].format(period=findings.period)
     detail = (
-        f"Tested on the sales from {day(outcome.audit_origin)} on, which were kept out of every "
+        f"Tested on the sales from {day(decision.audit_origin)} on, which were kept out of every "
         f"choice. The incumbent is {rival}."
     )
     if pd.isna(ours[findings.metric]):
@@ -50,9 +50,9 @@ def headline(findings: Findings) -> Headline:
         title = f"{abs(ours['gain']):.1f}% {less} error than the incumbent"
     if not promoted:
         title = f"The challenger: {title[0].lower()}{title[1:]}"
-    makes = "" if promoted else f" The {outcome.winner} makes this forecast."
+    makes = "" if promoted else f" The {decision.winner} makes this forecast."
     badge, tone = ("Promoted", "good") if promoted else ("Not promoted", "warn")
-    return Headline(title, detail, badge, tone, outcome.reason + makes)
+    return Headline(title, detail, badge, tone, decision.reason + makes)
 
 
 def stats(findings: Findings, items: pd.DataFrame) -> list[Stat]:

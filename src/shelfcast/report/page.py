@@ -12,7 +12,7 @@ import pandas as pd
 
 from shelfcast.report import cards, overview, series
 from shelfcast.report.accuracy import accuracy_cards
-from shelfcast.report.cards import Chart, Table
+from shelfcast.report.cards import CardTable, Chart
 from shelfcast.report.choices import choice_cards
 from shelfcast.report.findings import Findings
 from shelfcast.report.items import FLAGS, as_columns, item_table, kept
@@ -27,10 +27,10 @@ _USUAL_ITEMS = 5000
 
 
 @dataclass(frozen=True)
-class Section:
+class PageSection:
     key: str
     title: str
-    cards: list[Chart | Table]
+    cards: list[Chart | CardTable]
     lead: str = ""
     small_print: list[str] = field(default_factory=list)
 
@@ -71,15 +71,15 @@ def render(findings: Findings) -> str:
     )
 
 
-def _sections(findings: Findings) -> list[Section]:
+def _sections(findings: Findings) -> list[PageSection]:
     sections = [
-        Section("accuracy", "Accuracy", accuracy_cards(findings)),
-        Section("models", "Models", choice_cards(findings)),
+        PageSection("accuracy", "Accuracy", accuracy_cards(findings)),
+        PageSection("models", "Models", choice_cards(findings)),
     ]
     if replay := findings.simulation:
         lead = f"Replayed from {day(replay.first)} to {day(replay.last)}. {replay.curves.finding()}"
         small_print = [*replay.by_lead_time, " ".join([*replay.basis, *replay.notices])]
-        stock = Section("stock", "Stock", service_cards(replay.curves), lead, small_print)
+        stock = PageSection("stock", "Stock", service_cards(replay.curves), lead, small_print)
         sections.insert(0, stock)
     return [section for section in sections if section.cards]
 

@@ -113,11 +113,11 @@ def _audit_rows(findings: Findings) -> pd.DataFrame:
     audit, calendar = findings.audit, findings.panel.calendar
     ours, steps = audit.models[SELECTED], audit.actual.shape[1]
     assert ours.quantiles is not None
-    first = calendar.index(findings.outcome.audit_origin)
+    first = calendar.index(findings.decision.audit_origin)
     return pd.DataFrame(
         {
-            "item": np.repeat(audit.cases["item"].to_numpy(), steps),
-            "date": np.tile(calendar.dates(first, first + steps), len(audit.cases)),
+            "item": np.repeat(audit.tags["item"].to_numpy(), steps),
+            "date": np.tile(calendar.dates(first, first + steps), len(audit.tags)),
             "mean": ours.mean.ravel(),
             **{f"q{q}": ours.quantiles[..., LEVELS.index(q)].ravel() for q in (0.1, 0.9)},
             "incumbent": audit.models[INCUMBENT].mean.ravel(),

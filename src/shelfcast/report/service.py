@@ -4,7 +4,7 @@ import numpy as np
 
 from shelfcast.plan.simulation import Curves, Measure, Policy
 from shelfcast.report import cards
-from shelfcast.report.cards import Chart, Table, View, axis, line, numbers
+from shelfcast.report.cards import CardTable, Chart, View, axis, line, numbers
 
 _POLICIES: dict[Policy, tuple[str, str]] = {
     "shelfcast": ("Shelfcast", cards.OURS),
@@ -14,7 +14,7 @@ _HOVER = "Target %{text}<br>Fill rate %{y}<br>Stock %{x:,.0f}<extra></extra>"
 _SHARE = {"tickformat": ".0%", "hoverformat": ".1%"}
 
 
-def service_cards(curves: Curves) -> list[Chart | Table]:
+def service_cards(curves: Curves) -> list[Chart | CardTable]:
     views = [_against_stock(curves, "stock", "Average stock in units")]
     if not np.isnan(curves.planned("shelfcast").stock_value):
         views.append(_against_stock(curves, "stock_value", "Average stock by value"))

@@ -6,20 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from shelfcast.arrays import seeded_subset
 from shelfcast.errors import InputError
-from shelfcast.evaluate.contest import Contest
+from shelfcast.fitting.runner import ModelRunner
 from shelfcast.model import Choice, Params, Range, Space, Value
+from shelfcast.util.arrays import seeded_subset
 
 
-def space_of(name: str, contest: Contest) -> Space:
+def space_of(name: str, runner: ModelRunner) -> Space:
     """A model's own space with the user's changes, less the hyperparameters that they fixed."""
-    settings = contest.settings
-    space = dict(contest.build(name).traits.space)
+    settings = runner.settings
+    space = dict(runner.build(name).traits.space)
     for key, given in settings.search.spaces.get(name, {}).items():
         space[key] = dimension = _dimension(given, f"search.spaces.{name}.{key}")
         for value in _points(dimension, 2):
-            contest.build(name, {key: value})  # refuses unknown names and bad values
+            runner.build(name, {key: value})  # refuses unknown names and bad values
     fixed = settings.hyperparameters.get(name, {})
     return {key: dimension for key, dimension in space.items() if key not in fixed}
 

@@ -9,22 +9,22 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from shelfcast.arrays import seeded_subset
-from shelfcast.cache import key_of
 from shelfcast.errors import InputError
-from shelfcast.evaluate.backtesting import Window, cut
-from shelfcast.evaluate.contest import Contest
+from shelfcast.evaluate.backtesting import Window, split_at
 from shelfcast.evaluate.metrics import selection_metric
-from shelfcast.evaluate.routing import route
 from shelfcast.evaluate.windows import Windows
+from shelfcast.fitting.routing import route
+from shelfcast.fitting.runner import ModelRunner
 from shelfcast.model import Params
 from shelfcast.models import roster
 from shelfcast.panel import Panel
-from shelfcast.prepare.snapshot import Snapshot
+from shelfcast.prepare.training_data import TrainingData
 from shelfcast.recipe import EVERY_ITEM, ITEM_PREFIX, Recipe, Tuned
 from shelfcast.search.space import space_of
 from shelfcast.search.study import Study, Trial
-from shelfcast.search.validation import Batch, by_folds, on_windows
+from shelfcast.search.validation import TrialBatch, by_folds, on_windows
+from shelfcast.util.arrays import seeded_subset
+from shelfcast.util.cache import key_of
 
 TRIAL_COLUMNS = [
     "model",
@@ -66,31 +66,31 @@ def tune(
     panel: Panel,
     windows: Windows,
     repaired: Collection[str],
-    contest: Contest,
+    runner: ModelRunner,
     studies: Path,
     last_best: Tuned,
 ) -> Tuning:
     """Search, and keep only the settings that validate better than the defaults."""
-    settings = contest.settings
-    names = _tunable(contest)
+    settings = runner.settings
+    names = _tunable(runner)
     if not names or not windows.validation:
         return Tuning.without_search({})
     if settings.search.gap >= windows.validation[-1]:
         raise InputError(
             f"search.gap leaves no history to learn from. Set it below {windows.validation[-1]}."
         )
-    trials = replace(contest, horizon=settings.horizon + settings.search.gap)
+    trials = replace(runner, horizon=settings.horizon + settings.search.gap)
     # The latest window with any sales comes first: it says most about which trials are hopeless.
     whole = [
-        cut(panel, windows, origin, trials).repaired(repaired, trials)
+        split_at(panel, windows, origin, trials).repaired(repaired, trials)
         for origin in windows.validation[::-1]
     ]
     whole.sort(key=lambda window: not (window.actual > 0).any())
-    history = cut(panel, windows, windows.audit, contest).repaired(repaired, contest).known
-    sample = whole[0].known.rows
+    history = split_at(panel, windows, windows.audit, runner).repaired(repaired, runner).training
+    sample = whole[0].training.rows
     if settings.search.scope != "item" and settings.search.max_items:
         sample = sample[seeded_subset(len(sample), settings.search.max_items, settings.seed)]
-    sampled = [window.take(np.isin(window.known.rows, sample)) for window in whole]
+    sampled = [window.take(np.isin(window.training.rows, sample)) for window in whole]
     history = history.take(np.isin(history.rows, sample))
 
     searches = [
@@ -100,40 +100,40 @@ def tune(
     ]
     _run(searches, sampled, history, trials)
     best = {search: _better(search.study.trials, settings.search.min_gain) for search in searches}
-    if len(sample) < len(whole[0].known.rows):
+    if len(sample) < len(whole[0].training.rows):
         best = _confirmed(best, whole, trials)
 
     tuned: Tuned = {}
     for search, params in best.items():
         scopes = {search.scope: params} if params else {}
-        if settings.search.scope == "item" and contest.build(search.name).traits.per_item:
+        if settings.search.scope == "item" and runner.build(search.name).traits.per_item:
             scopes |= _per_item(search, params, settings.search.min_gain)
         if scopes:
             tuned.setdefault(search.name, {}).update(scopes)
     return Tuning(tuned, _trial_table(best), _winner_table(searches))
 
 
-def _tunable(contest: Contest) -> list[str]:
-    settings = contest.settings
+def _tunable(runner: ModelRunner) -> list[str]:
+    settings = runner.settings
     roster.expand(settings.search.spaces, settings)
     if not settings.search.trials:
         return []
     asked = {*roster.expand(settings.search.models or (), settings), *settings.search.spaces}
     running = roster.expand(settings.models or (), settings)
-    return [name for name in running if name in asked and space_of(name, contest)]
+    return [name for name in running if name in asked and space_of(name, runner)]
 
 
 def _open(
     name: str,
     windows: Sequence[Window],
-    history: Snapshot,
-    contest: Contest,
+    history: TrainingData,
+    runner: ModelRunner,
     studies: Path,
     last_best: dict[str, Params],
 ) -> list[_Search]:
     """A model's studies. Each is named by all that it depends on, so only the same one resumes."""
-    settings, model, space = contest.settings, contest.build(name), space_of(name, contest)
-    latest = windows[0].known
+    settings, model, space = runner.settings, runner.build(name), space_of(name, runner)
+    latest = windows[0].training
     segments = sorted(set(latest.tags["demand_type"][route(model, latest, settings.policy)]))
     # A global model cannot have a setting for each item, so it gets one for each segment.
     undivided = {"global": True, "segment": False, "item": model.traits.per_item}
@@ -145,8 +145,8 @@ def _open(
             {},
             {key: value for key, value in last_best.get(scope, {}).items() if key in space},
         ]
-        folds = hasattr(model, "held_out") and _wants_folds(history, scope, contest)
-        data = [history.panel.fingerprint, *(w.known.panel.fingerprint for w in windows)]
+        folds = hasattr(model, "held_out") and _wants_folds(history, scope, runner)
+        data = [history.panel.fingerprint, *(w.training.panel.fingerprint for w in windows)]
         code = Path(inspect.getfile(type(model))).read_bytes()  # it may be the user's own
         choices = (settings.search, settings.select, Recipe.settings_from(settings), code)
         key = key_of(name, scope, first, choices, *data, *(window.actual for window in windows))
@@ -157,8 +157,8 @@ def _open(
     return searches
 
 
-def _wants_folds(history: Snapshot, scope: str, contest: Contest) -> bool:
-    validation = contest.settings.search.validation
+def _wants_folds(history: TrainingData, scope: str, runner: ModelRunner) -> bool:
+    validation = runner.settings.search.validation
     if validation != "auto":
         return validation == "kfold"
     from shelfcast.prepare.diagnostics import diagnose
@@ -169,10 +169,13 @@ def _wants_folds(history: Snapshot, scope: str, contest: Contest) -> bool:
 
 
 def _run(
-    searches: Sequence[_Search], windows: Sequence[Window], history: Snapshot, contest: Contest
+    searches: Sequence[_Search],
+    windows: Sequence[Window],
+    history: TrainingData,
+    runner: ModelRunner,
 ) -> None:
-    settings = contest.settings.search
-    metric = selection_metric(contest.settings.select)
+    settings = runner.settings.search
+    metric = selection_metric(runner.settings.select)
     # A trial that is hopeless overall may still be the best for some item.
     prune = settings.prune and settings.scope != "item"
     while True:
@@ -180,14 +183,14 @@ def _run(
         for search in searches:
             start, trials = search.study.next_batch()
             if trials:
-                batches[search] = Batch(
+                batches[search] = TrialBatch(
                     search.name, search.scope, trials, search.study.trials[:start]
                 )
         if not batches:
             return
-        by_folds([b for s, b in batches.items() if s.by_folds], history, contest, metric)
+        by_folds([b for s, b in batches.items() if s.by_folds], history, runner, metric)
         windowed = [b for s, b in batches.items() if not s.by_folds]
-        on_windows(windowed, windows, contest, metric, prune=prune)
+        on_windows(windowed, windows, runner, metric, prune=prune)
         for search, batch in batches.items():
             search.study.record(len(batch.earlier), batch.trials)
 
@@ -199,13 +202,13 @@ def _better(trials: Sequence[Trial], min_gain: float) -> Params:
 
 
 def _confirmed(
-    best: dict[_Search, Params], windows: Sequence[Window], contest: Contest
+    best: dict[_Search, Params], windows: Sequence[Window], runner: ModelRunner
 ) -> dict[_Search, Params]:
     """What wins on a sample must win again on all items. The backtest reuses these fits."""
-    duels = {s: Batch(s.name, s.scope, [Trial({}), Trial(p)]) for s, p in best.items() if p}
-    settings = contest.settings
+    duels = {s: TrialBatch(s.name, s.scope, [Trial({}), Trial(p)]) for s, p in best.items() if p}
+    settings = runner.settings
     on_windows(
-        list(duels.values()), windows, contest, selection_metric(settings.select), prune=False
+        list(duels.values()), windows, runner, selection_metric(settings.select), prune=False
     )
     return best | {s: _better(duel.trials, settings.search.min_gain) for s, duel in duels.items()}
 

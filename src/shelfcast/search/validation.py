@@ -8,16 +8,16 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from shelfcast import parallel
-from shelfcast.backtest import Backtest, Forecasts
+from shelfcast.backtest import Backtest, CheckedForecast
 from shelfcast.evaluate.backtesting import Window, joined, truth_of
-from shelfcast.evaluate.contest import Contest, Entry
 from shelfcast.evaluate.metrics import Metric
+from shelfcast.fitting.runner import FitRequest, ModelRunner
 from shelfcast.model import Model
-from shelfcast.prepare.snapshot import Snapshot
+from shelfcast.prepare.training_data import TrainingData
 from shelfcast.recipe import EVERY_ITEM
 from shelfcast.search.folds import PurgedFolds
 from shelfcast.search.study import Trial
+from shelfcast.util import parallel
 
 log = logging.getLogger(__name__)
 
@@ -26,7 +26,7 @@ _HOPELESS = 1.03
 
 
 @dataclass(eq=False)
-class Batch:
+class TrialBatch:
     """Trials of one model for one scope, and the study's earlier trials."""
 
     name: str
@@ -36,30 +36,30 @@ class Batch:
 
 
 def on_windows(
-    batches: Sequence[Batch],
+    batches: Sequence[TrialBatch],
     windows: Sequence[Window],
-    contest: Contest,
+    runner: ModelRunner,
     metric: Metric,
     *,
     prune: bool,
 ) -> None:
     """Fill in the trials' losses, window after window, with all studies in step."""
-    live = [(batch, trial, list[Forecasts]()) for batch in batches for trial in batch.trials]
+    live = [(batch, trial, list[CheckedForecast]()) for batch in batches for trial in batch.trials]
     # Without pruning there is nothing to wait for, so all windows go to the workers at once.
     rounds = [[window] for window in windows] if prune else [list(windows)]
     seen: list[Window] = []
     for due in rounds:
         seen += due
-        entries = [
-            Entry(batch.name, window.known, {EVERY_ITEM: trial.params})
+        requests = [
+            FitRequest(batch.name, window.training, {EVERY_ITEM: trial.params})
             for batch, trial, _ in live
             for window in due
         ]
-        results = iter(contest.run(entries, "search"))
+        results = iter(runner.run(requests, "search"))
         truth = truth_of(seen)
         for batch, trial, forecasts in live:
             own = [next(results) for _ in due]
-            forecasts += [result.forecasts for result in own]
+            forecasts += [result.forecast for result in own]
             trial.seconds += sum(result.seconds for result in own)
             _score(trial, batch.scope, truth, joined(forecasts), metric)
         if len(seen) < len(windows):
@@ -68,25 +68,29 @@ def on_windows(
         live = [each for each in live if each[1].state == "complete"]
 
 
-def by_folds(batches: Sequence[Batch], known: Snapshot, contest: Contest, metric: Metric) -> None:
+def by_folds(
+    batches: Sequence[TrialBatch], training: TrainingData, runner: ModelRunner, metric: Metric
+) -> None:
     """Fill in the trials' losses from purged K-fold on the history before the audit."""
-    folds = PurgedFolds(contest.settings.search.folds)
+    folds = PurgedFolds(runner.settings.search.folds)
     trials = [(batch, trial) for batch in batches for trial in batch.trials]
-    jobs = [(contest.build(batch.name, trial.params), known, folds) for batch, trial in trials]
+    jobs = [(runner.build(batch.name, trial.params), training, folds) for batch, trial in trials]
     for (batch, trial), held in zip(trials, parallel.run(_held_out, jobs, "search"), strict=True):
         rows, predicted, actual, trial.seconds = held
-        truth = Backtest(known.tags.iloc[rows].reset_index(names="item"), actual[:, None])
-        forecasts = Forecasts(np.maximum(predicted, 0)[:, None], None, np.zeros(len(rows), bool))
+        truth = Backtest(training.tags.iloc[rows].reset_index(names="item"), actual[:, None])
+        forecasts = CheckedForecast(
+            np.maximum(predicted, 0)[:, None], None, np.zeros(len(rows), bool)
+        )
         _score(trial, batch.scope, truth, forecasts, metric)
 
 
 def _held_out(
-    job: tuple[Model, Snapshot, PurgedFolds],
+    job: tuple[Model, TrainingData, PurgedFolds],
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
-    model, known, folds = job
+    model, training, folds = job
     started = time.perf_counter()
     try:
-        rows, predicted, actual = model.held_out(known.panel, folds)  # type: ignore[attr-defined]
+        rows, predicted, actual = model.held_out(training.panel, folds)  # type: ignore[attr-defined]
     except (OSError, MemoryError):
         raise
     except Exception:
@@ -95,22 +99,24 @@ def _held_out(
     return rows, predicted, actual, time.perf_counter() - started
 
 
-def _score(trial: Trial, scope: str, truth: Backtest, forecasts: Forecasts, metric: Metric) -> None:
+def _score(
+    trial: Trial, scope: str, truth: Backtest, forecasts: CheckedForecast, metric: Metric
+) -> None:
     if scope != EVERY_ITEM:
         in_scope = truth.segments == scope
         truth, forecasts = truth.take(in_scope), forecasts.take(in_scope)
-    forecast = metric.input_from(forecasts, truth.cases)
+    forecast = metric.input_from(forecasts, truth.tags)
     loss = metric.loss(truth, forecast)
     if not np.isfinite(loss):
         trial.state = "failed"
         return
     trial.losses.append(loss)
     if not trial.item_losses:  # from the first round, which pruned trials have too
-        shares = pd.Series(metric.shares(truth, forecast), index=truth.cases["item"])
+        shares = pd.Series(metric.shares(truth, forecast), index=truth.tags["item"])
         trial.item_losses = shares.dropna().groupby(level=0).mean().to_dict()
 
 
-def _prune(batch: Batch) -> None:
+def _prune(batch: TrialBatch) -> None:
     running = [trial for trial in batch.trials if trial.state == "complete"]
     for trial in running:
         rung = len(trial.losses) - 1

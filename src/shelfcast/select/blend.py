@@ -5,9 +5,9 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from shelfcast.arrays import ratio
 from shelfcast.model import REGULAR, SEGMENTS
-from shelfcast.select.field import Field
+from shelfcast.select.candidates import Candidates
+from shelfcast.util.arrays import ratio
 
 Weights = dict[str, float]
 
@@ -32,28 +32,30 @@ _SMALLEST_WEIGHT = 0.03
 # How much evidence it takes for the data to count as much as the cautious choice.
 _EVEN_WINDOWS = 5
 _MODELS_A_WINDOW = 3.5  # the more models compete, the more of the best one's lead is luck
-_EVEN_CASES = 150
+_EVEN_ITEM_WINDOWS = 150
 
 
-def blend(field: Field) -> dict[str, Weights]:
-    """Weights for each segment. One with few cases leans on the weights for all items."""
-    overall = _cautious(field)
+def blend(candidates: Candidates) -> dict[str, Weights]:
+    """Weights for each segment. One with few item-windows leans on the weights for all items."""
+    overall = _cautious(candidates)
     weights = dict.fromkeys(SEGMENTS, overall)
-    for segment, part in field.by_segment().items():
-        cases = len(part.backtest.cases)
-        weights[segment] = _mixed(_cautious(part), overall, cases / (cases + _EVEN_CASES))
+    for segment, part in candidates.by_segment().items():
+        count = len(part.backtest.tags)
+        weights[segment] = _mixed(_cautious(part), overall, count / (count + _EVEN_ITEM_WINDOWS))
     return weights
 
 
-def greedy(field: Field) -> Weights:
+def greedy(candidates: Candidates) -> Weights:
     """Add, round after round, the model that most lowers the loss of the average."""
-    ran = {name: ~np.isnan(forecast) for name, forecast in field.forecasts.items()}
-    filled = {name: np.nan_to_num(forecast) for name, forecast in field.forecasts.items()}
+    ran = {name: ~np.isnan(forecast) for name, forecast in candidates.forecasts.items()}
+    filled = {name: np.nan_to_num(forecast) for name, forecast in candidates.forecasts.items()}
     total = count = np.zeros_like(next(iter(filled.values())))
     picks: list[tuple[float, str]] = []
     for _ in range(_ROUNDS):
         losses = {
-            name: field.loss(field.completed(ratio(total + filled[name], count + ran[name])))
+            name: candidates.loss(
+                candidates.completed(ratio(total + filled[name], count + ran[name]))
+            )
             for name in filled
         }
         best = min(losses, key=losses.__getitem__)
@@ -70,24 +72,24 @@ def untested(names: Collection[str], segment: str) -> Weights:
     return _shares(known or dict.fromkeys(names, 1.0))
 
 
-def _cautious(field: Field) -> Weights:
+def _cautious(candidates: Candidates) -> Weights:
     """The greedy weights, drawn towards shares for all the strong models if windows are few."""
-    lowest = min(field.standings.values())
-    cases = field.backtest.cases
-    chance = np.average(cases["chance"].fillna(1.0), weights=cases["scale"].fillna(0.0) + 1e-12)
+    lowest = min(candidates.ranking.values())
+    tags = candidates.backtest.tags
+    chance = np.average(tags["chance"].fillna(1.0), weights=tags["scale"].fillna(0.0) + 1e-12)
     strength = {
         name: np.interp(chance, (_RARELY, _ALWAYS), _TRACK_RECORD.get(name, _NO_RECORD))
         * np.exp((lowest - loss) / (_LENIENCE * lowest + 1e-12))
-        for name, loss in field.standings.items()
-        if field.backtest.models[name].ran.mean() > 0.5
+        for name, loss in candidates.ranking.items()
+        if candidates.backtest.models[name].ran.mean() > 0.5
     }
     strong = sorted(strength, key=strength.__getitem__, reverse=True)[:_STRONG_MODELS]
     if not any(strength.values()):
-        return greedy(field)
-    windows = cases["window"].nunique()
+        return greedy(candidates)
+    windows = tags["window"].nunique()
     spread = _shares({name: float(strength[name]) for name in strong})
-    even = max(_EVEN_WINDOWS, len(field.standings) / _MODELS_A_WINDOW)
-    return _mixed(greedy(field), spread, windows / (windows + even))
+    even = max(_EVEN_WINDOWS, len(candidates.ranking) / _MODELS_A_WINDOW)
+    return _mixed(greedy(candidates), spread, windows / (windows + even))
 
 
 def _shares(amounts: Mapping[str, float]) -> Weights:

@@ -11,14 +11,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from shelfcast.arrays import ratio, seeded_subset
-from shelfcast.backtest import Backtest, Forecasts
+from shelfcast.backtest import Backtest, CheckedForecast
 from shelfcast.distribution import SCORES, Distribution, around, interpolation
 from shelfcast.evaluate.metrics import SCORED_LEVELS, pinball
 from shelfcast.model import LEVELS, SEGMENTS
 from shelfcast.recipe import SegmentCalibration
+from shelfcast.util.arrays import ratio, seeded_subset
 
-_MOST_CASES = 6000
+_MOST_ROWS = 6000
 _MOST_TOTALS = 1500
 _ROUNDS = 5
 _MODELS_SHARE = 0.6
@@ -31,34 +31,34 @@ _EVEN_POINTS = 100
 
 
 def calibrate(backtest: Backtest, mean: np.ndarray) -> dict[str, SegmentCalibration]:
-    """Learn each segment's calibration from cases and the mean that was forecast for them."""
+    """Learn each segment's calibration from a backtest and the mean that was forecast for it."""
     scored = ~np.isnan(backtest.actual).all(axis=1)
     names = [name for name, each in backtest.models.items() if each.quantiles is not None]
     backtest = replace(backtest, models={name: backtest.models[name] for name in names})
     calibration = {}
     for segment in SEGMENTS:
         rows = np.flatnonzero(scored & (backtest.segments == segment))
-        rows = rows[seeded_subset(len(rows), _MOST_CASES)]
+        rows = rows[seeded_subset(len(rows), _MOST_ROWS)]
         calibration[segment] = _calibrate_segment(backtest.take(rows), mean[rows])
     return calibration
 
 
 def distribute(
     calibration: Mapping[str, SegmentCalibration],
-    cases: pd.DataFrame,
+    tags: pd.DataFrame,
     mean: np.ndarray,
-    models: Mapping[str, Forecasts],
+    models: Mapping[str, CheckedForecast],
 ) -> Distribution:
     """The calibrated distribution around a mean."""
     quantiles, correlation = np.zeros((*mean.shape, len(LEVELS))), np.zeros(len(mean))
-    for segment in set(cases["demand_type"]):
-        rows = (cases["demand_type"] == segment).to_numpy()
+    for segment in set(tags["demand_type"]):
+        rows = (tags["demand_type"] == segment).to_numpy()
         own = calibration.get(segment, SegmentCalibration())
         used = {name: models[name].take(rows) for name in own.weights if name in models}
-        sources = _sources(cases[rows], mean[rows], used)
+        sources = _sources(tags[rows], mean[rows], used)
         quantiles[rows] = _shifted(_mixture(sources, own.weights), own.shifts)
         correlation[rows] = own.correlation
-    return Distribution(mean, quantiles, correlation, cases["whole"].to_numpy(bool))
+    return Distribution(mean, quantiles, correlation, tags["whole"].to_numpy(bool))
 
 
 def _calibrate_segment(truth: Backtest, mean: np.ndarray) -> SegmentCalibration:
@@ -66,13 +66,13 @@ def _calibrate_segment(truth: Backtest, mean: np.ndarray) -> SegmentCalibration:
     prior = {name: _MODELS_SHARE / len(names) for name in names}
     if not len(mean):
         return SegmentCalibration(weights=prior)
-    windows, points = truth.cases["window"].nunique(), (~np.isnan(truth.actual)).sum()
+    windows, points = truth.tags["window"].nunique(), (~np.isnan(truth.actual)).sum()
     trust = windows / (windows + _EVEN_WINDOWS) * points / (points + _EVEN_POINTS)
     # Between the pooled loss, which a few large items decide, and coverage, where all count alike.
-    size = np.fmax(truth.cases["noise"].to_numpy(float), 0.1 * mean.mean(axis=1))
+    size = np.fmax(truth.tags["noise"].to_numpy(float), 0.1 * mean.mean(axis=1))
     emphasis = ratio(1.0 + 0 * size, np.sqrt(size), otherwise=0.0)
 
-    sources = _sources(truth.cases, mean, truth.models)
+    sources = _sources(truth.tags, mean, truth.models)
     picked = _pick(sources, truth.actual, emphasis)
     weights = {name: prior[name] + trust / 2 * (picked[name] - prior[name]) for name in names}
     weights = {name: round(weight, 3) for name, weight in weights.items() if weight >= 0.05}
@@ -91,10 +91,10 @@ def _calibrate_segment(truth: Backtest, mean: np.ndarray) -> SegmentCalibration:
 
 
 def _sources(
-    cases: pd.DataFrame, mean: np.ndarray, models: Mapping[str, Forecasts]
+    tags: pd.DataFrame, mean: np.ndarray, models: Mapping[str, CheckedForecast]
 ) -> dict[str | None, np.ndarray]:
     """Quantiles from item history (under None), and each model's, moved to the selected mean."""
-    history = around(mean, cases)
+    history = around(mean, tags)
     sources: dict[str | None, np.ndarray] = {None: history}
     for name, own in models.items():
         if own.quantiles is not None:

@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from shelfcast.backtest import INCUMBENT, Backtest, Forecasts
+from shelfcast.backtest import INCUMBENT, Backtest, CheckedForecast
 from shelfcast.distribution import Distribution
 from shelfcast.evaluate.metrics import selection_metric
 from shelfcast.model import LEVELS, SPARSE
@@ -30,7 +30,7 @@ def decide(
     settings: Settings,
 ) -> tuple[Recipe, dict[str, float]]:
     """The recipe for a history that stops before `end`, and the strategies' losses if compared."""
-    rivals = candidates(backtest)
+    rivals = without_incumbent(backtest)
     strategy: str = settings.select.strategy or "blend"
     losses = {}
     if strategy == "auto":
@@ -38,25 +38,25 @@ def decide(
         best = min(losses, key=losses.__getitem__)
         strategy = best if losses[best] < (1 - _CLEAR_WIN) * losses["blend"] else "blend"
 
-    def recipe_from(cases: Backtest, **more: object) -> Recipe:
-        recipe = calibrated(select(strategy, cases, settings.select), cases, settings)
+    def recipe_from(seen: Backtest, **more: object) -> Recipe:
+        recipe = calibrated(select(strategy, seen, settings.select), seen, settings)
         return recipe.model_copy(update={"repaired": repaired, "tuned": tuned, **more})
 
     audited = recipe_from(rivals.validation, seen_before=audit_origin)
     return recipe_from(rivals, seen_before=end, audited=audited), losses
 
 
-def candidates(backtest: Backtest) -> Backtest:
+def without_incumbent(backtest: Backtest) -> Backtest:
     """The backtest without the incumbent, which is a yardstick rather than a contestant."""
     return replace(backtest, models={n: f for n, f in backtest.models.items() if n != INCUMBENT})
 
 
 def calibrated(selection: Selection, backtest: Backtest, settings: Settings) -> Recipe:
-    """A recipe for a selection, with quantiles calibrated on these cases."""
+    """A recipe for a selection, with quantiles calibrated on these item-windows."""
     if selection.winners or selection.learner:  # free enough to fit the very errors it is given
         mean = held_out_mean(selection.strategy, backtest, settings.select)
     else:
-        mean = combine(selection, backtest.cases, backtest.models).mean
+        mean = combine(selection, backtest.tags, backtest.models).mean
     return Recipe(
         settings=Recipe.settings_from(settings),
         selection=selection,
@@ -65,17 +65,17 @@ def calibrated(selection: Selection, backtest: Backtest, settings: Settings) -> 
 
 
 def apply_recipe(
-    recipe: Recipe, cases: pd.DataFrame, models: Mapping[str, Forecasts]
+    recipe: Recipe, tags: pd.DataFrame, models: Mapping[str, CheckedForecast]
 ) -> tuple[Distribution, Combined]:
     """The distribution that a recipe makes of its models' forecasts, and how it got the mean."""
-    combined = combine(recipe.selection, cases, models)
-    return distribute(recipe.calibration, cases, combined.mean, models), combined
+    combined = combine(recipe.selection, tags, models)
+    return distribute(recipe.calibration, tags, combined.mean, models), combined
 
 
-def as_forecasts(distribution: Distribution) -> Forecasts:
+def as_checked(distribution: Distribution) -> CheckedForecast:
     """A distribution as it is issued, in the form that the metrics take."""
     never = np.zeros(len(distribution.mean), dtype=bool)
-    return Forecasts(distribution.mean, distribution.at(LEVELS), never)
+    return CheckedForecast(distribution.mean, distribution.at(LEVELS), never)
 
 
 def metric_warning(backtest: Backtest, settings: Settings) -> str | None:

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from shelfcast.arrays import ratio, row_mean
 from shelfcast.backtest import Backtest
 from shelfcast.evaluate.comparison import hindsight
 from shelfcast.evaluate.metrics import selection_metric
@@ -14,6 +13,7 @@ from shelfcast.recipe import Recipe
 from shelfcast.select.combine import combine, meta_features
 from shelfcast.select.strategies import STRATEGIES, select
 from shelfcast.settings.training import SelectSettings
+from shelfcast.util.arrays import ratio, row_mean
 
 _TRAITS = ("demand_type", "stationary", "autocorrelated")
 
@@ -27,7 +27,7 @@ def strategy_table(
     """What each strategy, fitted to the validation windows, scores on the audit window."""
     metric, audit, validation = selection_metric(settings), rivals.audit, rivals.validation
     audited = (recipe.audited or recipe).selection
-    has_features = not meta_features(audit.cases).columns.empty
+    has_features = not meta_features(audit.tags).columns.empty
     selections = {
         name: audited if name == audited.strategy else select(name, validation, settings)
         for name in STRATEGIES
@@ -37,8 +37,8 @@ def strategy_table(
     selections["best per item"] = select("best", validation, per_item)
     rows = []
     for name, selection in selections.items():
-        mean = combine(selection, audit.cases, audit.models).mean
-        score = metric.value(audit, metric.input_from_mean(mean, audit.cases))
+        mean = combine(selection, audit.tags, audit.models).mean
+        score = metric.value(audit, metric.input_from_mean(mean, audit.tags))
         rows.append(
             (name, validation_losses.get(name, np.nan), score, name == audited.strategy, True)
         )
@@ -59,7 +59,7 @@ def weight_table(recipe: Recipe) -> pd.DataFrame:
 def importance_table(rivals: Backtest, recipe: Recipe, settings: SelectSettings) -> pd.DataFrame:
     """The features that FFORMA goes by, whenever it competed."""
     learner = recipe.selection.learner
-    if learner is None and not meta_features(rivals.cases).columns.empty:
+    if learner is None and not meta_features(rivals.tags).columns.empty:
         learner = select("fforma", rivals, settings).learner
     shares = {}
     if learner is not None:
@@ -89,10 +89,10 @@ def item_errors(
     rivals: Backtest, recipe: Recipe, codes: pd.Index, limit: float | None
 ) -> pd.DataFrame:
     """Each item's backtest RMSE relative to its demand. An untested item fails any limit."""
-    mean = combine((recipe.audited or recipe).selection, rivals.cases, rivals.models).mean
-    cases = {"squared": row_mean((mean - rivals.actual) ** 2), "sold": row_mean(rivals.actual)}
+    mean = combine((recipe.audited or recipe).selection, rivals.tags, rivals.models).mean
+    errors = {"squared": row_mean((mean - rivals.actual) ** 2), "sold": row_mean(rivals.actual)}
     items = (
-        pd.DataFrame({**cases, "level": rivals.cases["level"]}).groupby(rivals.cases["item"]).mean()
+        pd.DataFrame({**errors, "level": rivals.tags["level"]}).groupby(rivals.tags["item"]).mean()
     )
     items = items.reindex(codes)
     demand = np.fmax(items["sold"], items["level"]).to_numpy(float)

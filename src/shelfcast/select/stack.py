@@ -2,29 +2,29 @@
 
 import numpy as np
 
-from shelfcast.arrays import ratio
 from shelfcast.select.blend import Weights
-from shelfcast.select.field import Field
+from shelfcast.select.candidates import Candidates
+from shelfcast.util.arrays import ratio
 
 _PENALTY = 0.1
 _SMALLEST_SHARE = 0.01
 
 
-def stacked(field: Field, prior: Weights) -> Weights:
+def stacked(candidates: Candidates, prior: Weights) -> Weights:
     """Non-negative ridge regression, drawn towards a prior, with rows weighted as in the RMSSE.
 
     The weights sum to one, unless the windows agree on a bias.
     """
     from scipy.optimize import nnls
 
-    truth = field.backtest
-    names = [name for name in field.forecasts if truth.models[name].ran.all()]
-    scale = truth.cases["scale"].to_numpy(float)
+    truth = candidates.backtest
+    names = [name for name in candidates.forecasts if truth.models[name].ran.all()]
+    scale = truth.tags["scale"].to_numpy(float)
     usable = ~np.isnan(truth.actual) & (scale > 0)[:, None]
     if not names or usable.sum() <= len(names):
         return prior
-    cases, _ = np.nonzero(usable)
-    spread = np.sqrt(scale[cases])
+    rows, _ = np.nonzero(usable)
+    spread = np.sqrt(scale[rows])
     design = np.column_stack([truth.models[name].mean[usable] / spread for name in names])
     target = truth.actual[usable] / spread
     start = np.array([prior.get(name, 0.0) for name in names])
@@ -35,7 +35,7 @@ def stacked(field: Field, prior: Weights) -> Weights:
     if not fitted.any():
         return prior
     shares = fitted / fitted.sum()
-    factor = _lasting_factor(design @ shares, target, truth.cases["window"].to_numpy()[cases])
+    factor = _lasting_factor(design @ shares, target, truth.tags["window"].to_numpy()[rows])
     return {name: float(factor * share) for name, share in zip(names, shares, strict=True) if share}
 
 

@@ -12,35 +12,37 @@ from shelfcast.evaluate.metrics import selection_metric
 from shelfcast.model import SEGMENTS
 from shelfcast.recipe import Recipe, Selection
 from shelfcast.select.blend import blend, untested
+from shelfcast.select.candidates import Candidates
 from shelfcast.select.combine import combine, meta_features, prior_weights
-from shelfcast.select.field import Field
 from shelfcast.select.stack import stacked
 from shelfcast.settings.training import SelectSettings
 
 
 def select(strategy: str, backtest: Backtest, settings: SelectSettings) -> Selection:
-    """Fit a strategy to a backtest's cases. With nothing to go on, the weights are fixed ones."""
-    field = Field.of(backtest, selection_metric(settings))
-    if field.backup is None:
+    """Fit a strategy to a backtest. With nothing to go on, the weights are fixed ones."""
+    candidates = Candidates.of(backtest, selection_metric(settings))
+    if candidates.backup is None:
         weights = {segment: untested(backtest.models, segment) for segment in SEGMENTS}
         return Selection(strategy="fixed", weights=weights)
-    selection = STRATEGIES[strategy](field, backtest, settings)
-    backups = {segment: part.backup for segment, part in field.by_segment().items()}
-    return selection.model_copy(update={"backups": dict.fromkeys(SEGMENTS, field.backup) | backups})
+    selection = STRATEGIES[strategy](candidates, backtest, settings)
+    backups = {segment: part.backup for segment, part in candidates.by_segment().items()}
+    return selection.model_copy(
+        update={"backups": dict.fromkeys(SEGMENTS, candidates.backup) | backups}
+    )
 
 
 def held_out_mean(strategy: str, backtest: Backtest, settings: SelectSettings) -> np.ndarray:
-    """A strategy's forecast for each case, when it was not fitted to that case.
+    """A strategy's forecast for each item-window, when it was not fitted to that item-window.
 
     Each window is held out in turn. A single window is split into two halves of its items.
     """
-    windows = backtest.cases["window"].to_numpy()
+    windows = backtest.tags["window"].to_numpy()
     folds = windows if len(set(windows)) > 1 else np.arange(len(windows)) % 2
     mean = np.full(backtest.actual.shape, np.nan)
     for fold in np.unique(folds):
         held = backtest.take(folds == fold)
         selection = select(strategy, backtest.take(folds != fold), settings)
-        mean[folds == fold] = combine(selection, held.cases, held.models).mean
+        mean[folds == fold] = combine(selection, held.tags, held.models).mean
     return mean
 
 
@@ -49,22 +51,22 @@ def compare_strategies(validation: Backtest, settings: SelectSettings) -> dict[s
     metric = selection_metric(settings)
     means = {strategy: held_out_mean(strategy, validation, settings) for strategy in STRATEGIES}
     return {
-        strategy: metric.loss(validation, metric.input_from_mean(mean, validation.cases))
+        strategy: metric.loss(validation, metric.input_from_mean(mean, validation.tags))
         for strategy, mean in means.items()
     }
 
 
-def _blend(field: Field, backtest: Backtest, settings: SelectSettings) -> Selection:
-    return Selection(strategy="blend", weights=blend(field))
+def _blend(candidates: Candidates, backtest: Backtest, settings: SelectSettings) -> Selection:
+    return Selection(strategy="blend", weights=blend(candidates))
 
 
-def _best(field: Field, backtest: Backtest, settings: SelectSettings) -> Selection:
-    parts = dict.fromkeys(SEGMENTS, field) | field.by_segment()
-    weights = {segment: {next(iter(part.standings)): 1.0} for segment, part in parts.items()}
+def _best(candidates: Candidates, backtest: Backtest, settings: SelectSettings) -> Selection:
+    parts = dict.fromkeys(SEGMENTS, candidates) | candidates.by_segment()
+    weights = {segment: {next(iter(part.ranking)): 1.0} for segment, part in parts.items()}
     winners = {}
     if settings.best_scope == "item":
-        every = Field(backtest.scored, field.metric)
-        losses = _case_shares(every).groupby(every.backtest.cases["item"].to_numpy())
+        every = Candidates(backtest.scored, candidates.metric)
+        losses = _loss_shares(every).groupby(every.backtest.tags["item"].to_numpy())
         # A model that missed one of an item's windows is not compared on the others alone.
         attended = losses.count()
         totals = losses.sum(min_count=1).where(attended.eq(attended.max(axis=1), axis=0))
@@ -72,32 +74,32 @@ def _best(field: Field, backtest: Backtest, settings: SelectSettings) -> Selecti
     return Selection(strategy="best", weights=weights, winners=winners)
 
 
-def _stack(field: Field, backtest: Backtest, settings: SelectSettings) -> Selection:
-    weights = blend(field)
-    for segment, part in field.by_segment().items():
+def _stack(candidates: Candidates, backtest: Backtest, settings: SelectSettings) -> Selection:
+    weights = blend(candidates)
+    for segment, part in candidates.by_segment().items():
         weights[segment] = stacked(part, weights[segment])
     return Selection(strategy="stack", weights=weights)
 
 
-def _fforma(field: Field, backtest: Backtest, settings: SelectSettings) -> Selection:
+def _fforma(candidates: Candidates, backtest: Backtest, settings: SelectSettings) -> Selection:
     from shelfcast.select.fforma.learner import train
 
     if settings.fforma_learner:
         return _borrowed(Path(settings.fforma_learner), backtest)
     # The learner starts from the blend, with a little room for each of the next best models.
-    weights = blend(field)
+    weights = blend(candidates)
     names = sorted(
-        {*list(field.standings)[:6], *(name for each in weights.values() for name in each)}
+        {*list(candidates.ranking)[:6], *(name for each in weights.values() for name in each)}
     )
     weights = {
         segment: {name: 0.9 * own.get(name, 0.0) + 0.1 / len(names) for name in names}
         for segment, own in weights.items()
     }
-    errors = _case_shares(field)[names]
+    errors = _loss_shares(candidates)[names]
     defined = errors.notna().any(axis=1).to_numpy()
-    cases = field.backtest.cases[defined]
-    prior = prior_weights(weights, cases, names)
-    learner = train(meta_features(cases), errors[defined], seed=0, prior=prior)
+    tags = candidates.backtest.tags[defined]
+    prior = prior_weights(weights, tags, names)
+    learner = train(meta_features(tags), errors[defined], seed=0, prior=prior)
     return Selection(strategy="fforma", weights=weights, learner=learner.to_json())
 
 
@@ -116,12 +118,14 @@ def _borrowed(path: Path, backtest: Backtest) -> Selection:
     return selection
 
 
-def _case_shares(field: Field) -> pd.DataFrame:
-    shares = field.metric.shares
-    return pd.DataFrame({name: shares(field.backtest, f) for name, f in field.forecasts.items()})
+def _loss_shares(candidates: Candidates) -> pd.DataFrame:
+    shares = candidates.metric.shares
+    return pd.DataFrame(
+        {name: shares(candidates.backtest, f) for name, f in candidates.forecasts.items()}
+    )
 
 
-STRATEGIES: dict[str, Callable[[Field, Backtest, SelectSettings], Selection]] = {
+STRATEGIES: dict[str, Callable[[Candidates, Backtest, SelectSettings], Selection]] = {
     "blend": _blend,
     "best": _best,
     "stack": _stack,

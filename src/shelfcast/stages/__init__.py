@@ -1,1 +1,1 @@
-"""The stage functions: files in, files out."""
+"""One file for each stage of a run. `table` lists them in order."""

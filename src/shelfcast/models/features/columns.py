@@ -1,27 +1,27 @@
 """The columns of a design: recent demand, seasons, groups, covariates, the item and the date."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
-from shelfcast.arrays import fill, ratio, shifted
 from shelfcast.models.features.dates import date_columns
 from shelfcast.models.features.design import MAX_AMOUNT, Design, Rows
+from shelfcast.models.features.history import History
 from shelfcast.models.features.running import at, running_mean, running_sum
-
-if TYPE_CHECKING:
-    from shelfcast.models.features.history import History
+from shelfcast.util.arrays import fill, ratio, shifted
 
 Named = dict[str, np.ndarray]
 
 _PRIOR_PERIODS = 6
 
 
-class Columns:
+def design_of(history: History, rows: Rows) -> Design:
+    return DesignBuilder(history, rows).design()
+
+
+class DesignBuilder:
     """Reads some rows' inputs out of a history."""
 
-    def __init__(self, history: "History", rows: Rows) -> None:
+    def __init__(self, history: History, rows: Rows) -> None:
         self.history, self.rows = history, rows
         self.own, self.pace, self.features = history.own, history.own.pace, history.features
         self.level = self._now(history.level)

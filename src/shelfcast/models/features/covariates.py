@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from shelfcast.arrays import fill, ratio
 from shelfcast.errors import InputError
 from shelfcast.models.features.running import PACES, chunks, running_mean
 from shelfcast.panel import Panel
+from shelfcast.util.arrays import fill, ratio
 
 _SAMPLE_ITEMS = 2000
 _MAX_LOG_LIFT = 5.0

@@ -1,20 +1,17 @@
 """Some items' running tables, from which designs are read."""
 
+from collections.abc import Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from shelfcast.arrays import fill, ratio, shifted
-from shelfcast.models.features.columns import Columns
 from shelfcast.models.features.covariates import Reading
-from shelfcast.models.features.design import MAX_AMOUNT, Design, Rows
+from shelfcast.models.features.design import MAX_AMOUNT, Rows
+from shelfcast.models.features.learned import Features
 from shelfcast.models.features.pools import labels_of
-from shelfcast.models.features.running import Series, at, running_mean
+from shelfcast.models.features.running import RunningSeries, at, chunks, running_mean
 from shelfcast.panel import Panel
-
-if TYPE_CHECKING:
-    from shelfcast.models.features.builder import Features
+from shelfcast.util.arrays import fill, ratio, shifted
 
 _YOUNG = 6
 
@@ -22,12 +19,12 @@ _YOUNG = 6
 class History:
     """Everything known about a panel's items at each origin, up to `ahead` steps past its end."""
 
-    def __init__(self, features: "Features", panel: Panel, ahead: int = 0) -> None:
+    def __init__(self, features: Features, panel: Panel, ahead: int = 0) -> None:
         self.features, self.panel = features, panel
         self.periods = panel.n_periods + ahead
         self.known, self.log_lift = features.lift(panel, self.periods)
         # Demand net of promotions: levels and seasons are measured on this.
-        self.own = Series(
+        self.own = RunningSeries(
             panel.values * np.exp(-self.log_lift[:, : panel.n_periods]), panel.calendar
         )
         self.groups = {
@@ -80,9 +77,6 @@ class History:
         ratios = ratio(self.own.value(item, origin - lags), at(self.level, item, origin))
         return np.minimum(ratios, MAX_AMOUNT).astype(np.float32)
 
-    def design(self, rows: Rows) -> Design:
-        return Columns(self, rows).design()
-
     def peers(self, item: np.ndarray, origin: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The typical level in the item's closest group that has one, and its variance in logs."""
         mean = variance = np.full(len(item), np.nan)
@@ -90,3 +84,9 @@ class History:
             found = [at(table, self.groups[name][item], origin) for table in pool.peers]
             mean, variance = fill(mean, found[0]), fill(variance, found[1])
         return np.exp(mean), variance
+
+
+def histories(features: Features, panel: Panel, ahead: int) -> Iterator[History]:
+    """The panel in pieces that fit in memory, in order."""
+    for rows in chunks(panel.n_items, panel.n_periods, ahead):
+        yield History(features, panel.take(rows), ahead)

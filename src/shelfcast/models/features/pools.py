@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from shelfcast.arrays import fill, ratio
 from shelfcast.calendar import Calendar
-from shelfcast.models.features.running import PACES, Series, running_mean
+from shelfcast.models.features.running import PACES, RunningSeries, running_mean
 from shelfcast.panel import Panel
+from shelfcast.util.arrays import fill, ratio
 
 EVERYTHING = ""
 _MAX_GROUPINGS = 4
@@ -77,7 +77,7 @@ class Pool:
     def backed_by(self, earlier: "Pool") -> "Pool":
         """This pool, with an earlier one's sums wherever that had more members.
 
-        So an item that is forecast on its own keeps the company it was trained in.
+        So an item that is forecast on its own keeps the pool that it was trained in.
         """
         offset = earlier.calendar.index(self.calendar.date(0))
         periods = np.arange(self.sums.shape[2])
@@ -90,12 +90,12 @@ class Pool:
         return Pool(self.labels, self.calendar, sums)
 
     @cached_property
-    def series(self) -> Series:
+    def series(self) -> RunningSeries:
         """Each group's demand as a chained index, which launches and stock-outs do not move."""
         _, sold, level, next_level = self.sums[:4]
         growth = np.clip(ratio(next_level, level, 1.0), 0.2, None)
         chain = np.cumprod(growth, axis=1) / growth
-        return Series(ratio(sold, level) * chain, self.calendar)
+        return RunningSeries(ratio(sold, level) * chain, self.calendar)
 
     @cached_property
     def peers(self) -> tuple[np.ndarray, np.ndarray]:

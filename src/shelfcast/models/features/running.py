@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shelfcast.arrays import fill, ratio, shifted
 from shelfcast.calendar import Calendar, Period
 from shelfcast.models.features.design import Rows
+from shelfcast.util.arrays import fill, ratio, shifted
 
 
 class Pace(NamedTuple):
@@ -69,7 +69,7 @@ def at(table: np.ndarray, row: np.ndarray, column: np.ndarray) -> np.ndarray:
     return table.ravel().take(row * width + np.clip(column, 0, width - 1))
 
 
-class Series:
+class RunningSeries:
     """The levels and seasons of some series, as they looked at every origin."""
 
     def __init__(self, values: np.ndarray, calendar: Calendar) -> None:

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shelfcast.arrays import fill, ratio, row_mean
 from shelfcast.models.features.running import chunks
 from shelfcast.models.gaps import interpolated
-from shelfcast.models.gp.swings import swings
+from shelfcast.models.gp.detrending import detrended
+from shelfcast.util.arrays import fill, ratio, row_mean
 
 _FEWEST_MEMBERS = 4
 _PRIOR_PERIODS = 30.0
@@ -26,9 +26,9 @@ class Factor:
         """`items` may have gaps. A group with too few members gets a series of zeros."""
         series = _group_series(items, member)
         # Without their trends, since any two of those would seem to move together.
-        together, loading = swings(series, year), np.empty(len(items))
+        together, loading = detrended(series, year), np.empty(len(items))
         for rows in chunks(*items.shape):
-            loading[rows] = _loadings(swings(items[rows], year), together[member[rows]])
+            loading[rows] = _loadings(detrended(items[rows], year), together[member[rows]])
         return cls(series, member, loading)
 
     def share(self, by_group: np.ndarray, power: int = 1) -> np.ndarray:

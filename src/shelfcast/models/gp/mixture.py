@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
-from shelfcast.arrays import seeded_subset
 from shelfcast.calendar import Period
 from shelfcast.models.features.running import PACES, chunks
 from shelfcast.models.gp.kernel import Filter, Kernel, Recent
+from shelfcast.util.arrays import seeded_subset
 
 _SAMPLE_SERIES = 250
 # A finer search fits the past more closely, and forecasts no better.

@@ -7,19 +7,19 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from shelfcast.arrays import ratio
 from shelfcast.calendar import Period
 from shelfcast.model import Fitted, Forecast, Model, Range, Traits
 from shelfcast.models.features.covariates import covariate_moves
 from shelfcast.models.features.pools import groupings, labels_of
 from shelfcast.models.gaps import smoothed_over
-from shelfcast.models.gp.company import with_company
+from shelfcast.models.gp.detrending import without_one_offs
 from shelfcast.models.gp.effects import covariate_effects
 from shelfcast.models.gp.factors import Factor
 from shelfcast.models.gp.mixture import Mixture
 from shelfcast.models.gp.scale import SQUARE_ROOT, Scale
-from shelfcast.models.gp.swings import without_one_offs
+from shelfcast.models.gp.training_pool import with_training_pool
 from shelfcast.panel import Panel
+from shelfcast.util.arrays import ratio
 
 _MAX_PERIODS: dict[Period, int] = {"day": 750, "week": 260, "month": 144}
 _UNLIKELY = 1e-3
@@ -39,7 +39,7 @@ class GaussianProcess(Model):
     """Of the Box-Cox transform, for an item that always sells."""
 
     def fit(self, panel: Panel) -> Fitted:
-        return _InCompany(self, panel)
+        return _PooledFit(self, panel)
 
     def forecast(self, panel: Panel, horizon: int) -> tuple[np.ndarray, np.ndarray]:
         """The mean and the quantiles."""
@@ -86,14 +86,14 @@ def _since_launch(sales: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class _InCompany(Fitted):
+class _PooledFit(Fitted):
     """Estimating is so quick that each forecast does it. A fit keeps the items to pool with."""
 
     model: GaussianProcess
     trained: Panel
 
     def predict(self, panel: Panel, horizon: int) -> Forecast:
-        together = with_company(panel, self.trained, horizon)
+        together = with_training_pool(panel, self.trained, horizon)
         mean, quantiles = self.model.forecast(together, horizon)
         rows = together.codes.get_indexer(panel.codes)
         unseen = panel.codes[np.isnan(mean[rows, 0])]

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shelfcast.arrays import ratio, row_mean
 from shelfcast.distribution import SCORES
+from shelfcast.util.arrays import ratio, row_mean
 
 SQUARE_ROOT = 0.5
 _NEXT_TO_NOTHING = 0.05  # of the item's mean

@@ -11,11 +11,12 @@ import numpy as np
 from pydantic import NonNegativeFloat
 
 from shelfcast.errors import ShelfcastError
-from shelfcast.files import read_versioned, replacing, write_json
 from shelfcast.model import Fitted, Forecast, Model
 from shelfcast.models.features import Features, History
+from shelfcast.models.features.history import histories
 from shelfcast.models.hyperparameters import PositiveCount, Weight
 from shelfcast.panel import Panel
+from shelfcast.util.files import read_versioned, replacing, write_json
 
 if TYPE_CHECKING:
     from torch import nn
@@ -75,15 +76,16 @@ class Neural(Model):
         """What to train on. The same panel and seed give the same lesson."""
 
     def fit(self, panel: Panel) -> "NeuralFit":
+        from shelfcast.models.neural.distributed import train
         from shelfcast.models.neural.runtime import seeded
-        from shelfcast.models.neural.training import Job, train
+        from shelfcast.models.neural.training import TrainingJob
 
         features = Features.fit(panel)
         lesson = self.lesson(features, panel)
         steps = self.epochs * len(lesson.period) // self.batch_size
         with seeded(self.context.seed):
             network = lesson.reader.network()
-        job = Job(
+        job = TrainingJob(
             network,
             lesson.data,
             lesson.period,
@@ -126,7 +128,7 @@ class NeuralFit(Fitted):
         with predicting(self.seed):
             parts = [
                 self.reader.forecast(self.network, history, horizon)
-                for history in self.features.on(panel).histories(panel, horizon)
+                for history in histories(self.features.on(panel), panel, horizon)
             ]
         quantiles = [part.quantiles for part in parts if part.quantiles is not None]
         mean = np.concatenate([part.mean for part in parts])

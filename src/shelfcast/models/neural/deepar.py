@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, NonNegativeFloat
 
-from shelfcast.arrays import fill, ratio
 from shelfcast.errors import InputError
 from shelfcast.model import LEVELS, Choice, Forecast, Range, Traits
 from shelfcast.models.features import Features, History
@@ -17,6 +16,7 @@ from shelfcast.models.features.running import at, chunks
 from shelfcast.models.hyperparameters import PositiveCount, Weight
 from shelfcast.models.neural.base import Arrays, Lesson, Neural, Reader, require_rows
 from shelfcast.panel import Panel
+from shelfcast.util.arrays import fill, ratio
 
 if TYPE_CHECKING:
     from torch import nn

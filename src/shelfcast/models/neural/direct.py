@@ -9,6 +9,8 @@ from pydantic import Field
 
 from shelfcast.model import Forecast
 from shelfcast.models.features import Design, Features, History, Rows
+from shelfcast.models.features.columns import design_of
+from shelfcast.models.features.examples import draw_examples
 from shelfcast.models.features.loglinear import LogLinear
 from shelfcast.models.hyperparameters import PositiveCount
 from shelfcast.models.neural.base import Arrays, Lesson, Neural, Reader, require_rows
@@ -39,8 +41,8 @@ class Direct(Neural):
         window, context = self.window_length(), self.context
         describe = partial(_design, window=window)
         # Not the trees' seed: two models that saw different rows make a better blend.
-        examples = features.examples(
-            panel, context.horizon, self.max_rows, context.seed + 1, describe
+        examples = draw_examples(
+            features, panel, context.horizon, self.max_rows, context.seed + 1, describe
         )
         require_rows(len(examples))
         design, ratio = examples.design, examples.ratio
@@ -98,7 +100,7 @@ class DirectReader(Reader):
 
 def _design(history: History, rows: Rows, window: int) -> Design:
     """The shared design, with the window of recent demand, oldest first, as its last columns."""
-    design, lags = history.design(rows), np.arange(window, 0, -1)
+    design, lags = design_of(history, rows), np.arange(window, 0, -1)
     names = (*design.names, *(f"window{lag}" for lag in lags))
     return replace(
         design, names=names, context=np.hstack([design.context, history.lags(rows, lags)])

@@ -1,4 +1,4 @@
-"""Training on several devices, with a new process for each.
+"""Training on the devices asked for: one in this process, or several with a new process each.
 
 Lightning's own launchers either run the command line again or need `multiprocessing`, which a
 pool's worker may not use. These processes run this module, and meet through a private folder.
@@ -7,6 +7,7 @@ pool's worker may not use. These processes run this module, and meet through a p
 import os
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 from contextlib import ExitStack
@@ -14,11 +15,36 @@ from pathlib import Path
 
 import torch
 
-from shelfcast.errors import ShelfcastError
-from shelfcast.models.neural.training import Curves, Job, train_share
+from shelfcast.errors import InputError, ShelfcastError
+from shelfcast.models.neural.training import Curves, TrainingJob, train_share
 
 
-def train_in_processes(job: Job, folder: Path, devices: int) -> Curves:
+def train(job: TrainingJob) -> Curves:
+    """Train the job's network in place, and leave it on the CPU in single precision."""
+    # These networks are small: one device each, unless the settings ask for more.
+    devices = 1 if job.context.devices == "auto" else int(job.context.devices)
+    _check_devices(job.context.accelerator, devices)
+    with tempfile.TemporaryDirectory(prefix="shelfcast-") as folder:
+        if devices == 1:
+            curves = train_share(job, Path(folder), rank=0, devices=1)
+        else:
+            curves = _train_in_processes(job, Path(folder), devices)
+    if not all(weights.isfinite().all() for weights in job.network.parameters()):
+        raise ShelfcastError("Training diverged. Lower the model's learning_rate.")
+    return curves
+
+
+def _check_devices(accelerator: str, wanted: int) -> None:
+    cuda, mps = torch.cuda.device_count(), int(torch.backends.mps.is_available())
+    found = {"cpu": wanted, "gpu": cuda or mps, "mps": mps, "auto": cuda or mps or wanted}
+    if not 0 < wanted <= found[accelerator]:
+        raise InputError(
+            f"The settings ask for {wanted} '{accelerator}' device(s), and this machine has "
+            f"{found[accelerator]}. Change `accelerator` or `devices`."
+        )
+
+
+def _train_in_processes(job: TrainingJob, folder: Path, devices: int) -> Curves:
     torch.save(job, folder / "job.pt")
     with ExitStack() as stack:
         processes = [_start(folder, rank, devices, stack) for rank in range(devices)]

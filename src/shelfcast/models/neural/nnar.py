@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 from pydantic import NonNegativeFloat
 
-from shelfcast.arrays import fill
 from shelfcast.model import Forecast, Range, Traits
 from shelfcast.models.features import Design, Features, History, Rows
+from shelfcast.models.features.examples import draw_examples
 from shelfcast.models.features.running import at
 from shelfcast.models.hyperparameters import Count, PositiveCount, Weight
 from shelfcast.models.neural.base import Lesson, Neural, Reader, require_rows
 from shelfcast.panel import Panel
+from shelfcast.util.arrays import fill
 
 if TYPE_CHECKING:
     from torch import nn
@@ -38,7 +39,9 @@ class Nnar(Neural):
         seasonal = panel.calendar.season * np.arange(1, self.seasonal_lags + 1)
         lags = np.union1d(np.arange(1, self.lags + 1), seasonal[seasonal < panel.n_periods])
         reader = NnarReader(self, tuple(f"lag{lag}" for lag in lags), lags)
-        examples = features.examples(panel, 1, self.max_rows, self.context.seed, reader.design)
+        examples = draw_examples(
+            features, panel, 1, self.max_rows, self.context.seed, reader.design
+        )
         require_rows(len(examples))
         weight = examples.weight / np.maximum(examples.design.noise, 0.1) ** 2
         data = {"lags": examples.design.amounts, "ratio": examples.ratio}

@@ -2,7 +2,6 @@
 
 import logging
 import math
-import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,7 +16,6 @@ from lightning.pytorch.callbacks import EarlyStopping, ModelCheckpoint
 from lightning.pytorch.plugins.environments import LightningEnvironment
 from torch import nn
 
-from shelfcast.errors import InputError, ShelfcastError
 from shelfcast.model import Context
 from shelfcast.models.neural.module import Batches, Training
 from shelfcast.models.neural.runtime import seeded, tensors
@@ -32,7 +30,7 @@ _MAX_VALIDATION_BATCHES = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Job:
+class TrainingJob:
     """A network, its training rows, and how to train it."""
 
     network: nn.Module
@@ -46,24 +44,7 @@ class Job:
     context: Context
 
 
-def train(job: Job) -> Curves:
-    """Train the job's network in place, and leave it on the CPU in single precision."""
-    # These networks are small: one device each, unless the settings ask for more.
-    devices = 1 if job.context.devices == "auto" else int(job.context.devices)
-    _check_devices(job.context.accelerator, devices)
-    with tempfile.TemporaryDirectory(prefix="shelfcast-") as folder:
-        if devices == 1:
-            curves = train_share(job, Path(folder), rank=0, devices=1)
-        else:
-            from shelfcast.models.neural.distributed import train_in_processes
-
-            curves = train_in_processes(job, Path(folder), devices)
-    if not all(weights.isfinite().all() for weights in job.network.parameters()):
-        raise ShelfcastError("Training diverged. Lower the model's learning_rate.")
-    return curves
-
-
-def train_share(job: Job, folder: Path, rank: int, devices: int) -> Curves:
+def train_share(job: TrainingJob, folder: Path, rank: int, devices: int) -> Curves:
     """One process's part of the training.
 
     First the latest periods are held back, to stop early and keep the best checkpoint. From
@@ -121,16 +102,6 @@ def _trainer(
         num_sanity_val_steps=0,
         use_distributed_sampler=False,
     )
-
-
-def _check_devices(accelerator: str, wanted: int) -> None:
-    cuda, mps = torch.cuda.device_count(), int(torch.backends.mps.is_available())
-    found = {"cpu": wanted, "gpu": cuda or mps, "mps": mps, "auto": cuda or mps or wanted}
-    if not 0 < wanted <= found[accelerator]:
-        raise InputError(
-            f"The settings ask for {wanted} '{accelerator}' device(s), and this machine has "
-            f"{found[accelerator]}. Change `accelerator` or `devices`."
-        )
 
 
 @contextmanager

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from shelfcast.arrays import bridged
 from shelfcast.models.statistical.series import Series
+from shelfcast.util.arrays import bridged
 
 _OBSERVATIONS_A_REGRESSOR = 8
 _COLLINEAR = 1e-3

@@ -14,10 +14,10 @@ import pandas as pd
 
 from shelfcast.calendar import Calendar
 from shelfcast.errors import InputError, ShelfcastError
-from shelfcast.files import read_versioned, write_json
 from shelfcast.model import Fitted, Forecast, Model
 from shelfcast.models.statistical.series import Series
 from shelfcast.panel import Panel
+from shelfcast.util.files import read_versioned, write_json
 
 State = dict[str, Any]
 Result = TypeVar("Result")

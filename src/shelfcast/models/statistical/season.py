@@ -11,9 +11,9 @@ from functools import cache
 
 import numpy as np
 
-from shelfcast.arrays import bridged
 from shelfcast.calendar import Calendar
 from shelfcast.models.statistical.series import Series
+from shelfcast.util.arrays import bridged
 
 _WEEKS_A_YEAR = 365.25 / 7
 _MAX_CYCLES = {"day": 26, "week": 6, "month": 8}

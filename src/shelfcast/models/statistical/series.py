@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from shelfcast.arrays import bridged
-from shelfcast.cache import Cache, key_of
 from shelfcast.calendar import Calendar
 from shelfcast.panel import Panel
+from shelfcast.util.arrays import bridged
+from shelfcast.util.cache import Cache, key_of
 
 _FIRST_RUNG = 12
 _RUNG_RATIO = 1.25

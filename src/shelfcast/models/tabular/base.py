@@ -8,12 +8,12 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from shelfcast.demand import demand_types
 from shelfcast.model import Fitted, Forecast, Model
+from shelfcast.models.demand import demand_types
 from shelfcast.models.features import Design, Features, History
 from shelfcast.models.features.running import chunks
 from shelfcast.models.hyperparameters import PositiveCount
-from shelfcast.models.tabular.framing import MIN_ROWS, Framing, Table, extended
+from shelfcast.models.tabular.framing import MIN_ROWS, Framing, TrainingTable, extended
 from shelfcast.models.tabular.regressors import Regressor
 from shelfcast.models.tabular.transforms import Kind, Transform
 from shelfcast.panel import Panel
@@ -111,7 +111,7 @@ class Tabular(Model):
 
     def _tables(
         self, features: Features, framing: Framing, panel: Panel
-    ) -> Iterator[tuple[str, np.ndarray, Table]]:
+    ) -> Iterator[tuple[str, np.ndarray, TrainingTable]]:
         for group, items in self.groups(panel):
             share = self.max_rows * len(items) // panel.n_items
             budget = max(share, min(self.max_rows, _MIN_GROUP_BUDGET))
@@ -121,7 +121,7 @@ class Tabular(Model):
                 framing.table(features, panel.take(items), budget, self.context.seed),
             )
 
-    def _learn(self, table: Table) -> Learner | None:
+    def _learn(self, table: TrainingTable) -> Learner | None:
         if len(table) < MIN_ROWS:
             return None
         design = table.design

@@ -8,7 +8,6 @@ from typing import Annotated, ClassVar, cast
 import numpy as np
 from pydantic import Field, NonNegativeFloat
 
-from shelfcast.files import read_versioned, write_json
 from shelfcast.model import Range, Traits
 from shelfcast.models.features import Features
 from shelfcast.models.hyperparameters import PositiveCount, Weight
@@ -17,6 +16,7 @@ from shelfcast.models.tabular.booster import Booster, device
 from shelfcast.models.tabular.framing import Framing
 from shelfcast.models.tabular.transforms import Transform
 from shelfcast.panel import Panel
+from shelfcast.util.files import read_versioned, write_json
 
 log = logging.getLogger(__name__)
 

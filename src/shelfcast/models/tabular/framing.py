@@ -6,7 +6,9 @@ from functools import partial
 import numpy as np
 
 from shelfcast.models.features import Design, Features, History, Rows
+from shelfcast.models.features.columns import design_of
 from shelfcast.models.features.design import MAX_AMOUNT
+from shelfcast.models.features.examples import draw_examples
 from shelfcast.models.features.running import at
 from shelfcast.panel import Panel
 
@@ -14,7 +16,7 @@ MIN_ROWS = 10
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class TrainingTable:
     """Training rows. Each has the demand of one step, or of several in a row."""
 
     rows: Rows
@@ -27,9 +29,9 @@ class Table:
     def __len__(self) -> int:
         return len(self.weight)
 
-    def take(self, mask: np.ndarray) -> "Table":
+    def take(self, mask: np.ndarray) -> "TrainingTable":
         arrays = (self.demand[mask], self.lift[mask], self.weight[mask])
-        return Table(self.rows.take(mask), self.design.take(mask), *arrays)
+        return TrainingTable(self.rows.take(mask), self.design.take(mask), *arrays)
 
 
 @dataclass(frozen=True)
@@ -55,10 +57,10 @@ class Framing:
             width += 1
         return cls(width=width)
 
-    def table(self, features: Features, panel: Panel, budget: int, seed: int) -> Table:
+    def table(self, features: Features, panel: Panel, budget: int, seed: int) -> TrainingTable:
         budget = max(budget // self.width, min(budget, 500))
         describe = partial(_design, width=self.width)
-        examples = features.examples(panel, self.depth, budget, seed, describe)
+        examples = draw_examples(features, panel, self.depth, budget, seed, describe)
         rows, design = examples.rows, examples.design
         periods = rows.target[:, None] + np.arange(self.width)
         demand = panel.values[rows.item[:, None], np.minimum(periods, panel.n_periods - 1)]
@@ -66,7 +68,7 @@ class Framing:
         if self.width > 1 and len(examples):
             items, position = np.unique(rows.item, return_inverse=True)
             lift = _lift(features.lift(panel.take(items), panel.n_periods)[1], position, periods)
-        table = Table(rows, design, demand, lift, examples.weight)
+        table = TrainingTable(rows, design, demand, lift, examples.weight)
         complete = (periods[:, -1] < panel.n_periods) & ~np.isnan(demand).any(axis=1)
         return table if complete.all() else table.take(complete)
 
@@ -92,7 +94,7 @@ def _lift(log_lift: np.ndarray, item: np.ndarray, periods: np.ndarray) -> np.nda
 
 def _design(history: History, rows: Rows, width: int) -> Design:
     """The design of the first step, with the season of each further one."""
-    design = history.design(rows)
+    design = design_of(history, rows)
     if width == 1 or not history.features.seasonal:
         return design
     later = [history.own.seasons(rows._replace(step=rows.step + k)) for k in range(1, width)]

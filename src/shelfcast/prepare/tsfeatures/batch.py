@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from shelfcast import parallel
-from shelfcast.arrays import bridged, ratio
 from shelfcast.calendar import Calendar
 from shelfcast.panel import Panel
+from shelfcast.util import parallel
+from shelfcast.util.arrays import bridged, ratio
 
 Columns = dict[str, np.ndarray]
 
@@ -27,7 +27,7 @@ NEGLIGIBLE = 1e-20
 
 
 @dataclass(frozen=True, eq=False)
-class Batch:
+class SeriesBatch:
     """Standardised series, and the period of the calendar in which each starts."""
 
     series: np.ndarray
@@ -35,7 +35,7 @@ class Batch:
     calendar: Calendar
 
 
-def tabulate(panel: Panel, measure: Callable[[Batch], Columns], label: str) -> pd.DataFrame:
+def tabulate(panel: Panel, measure: Callable[[SeriesBatch], Columns], label: str) -> pd.DataFrame:
     """The columns that `measure` gives, for all items. Items of like length share a batch."""
     order = np.argsort(-panel.age, kind="stable")
     groups = []
@@ -88,10 +88,10 @@ def zero_padded(series: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(series), 0.0, series)
 
 
-def _batch(values: np.ndarray, calendar: Calendar) -> Batch:
+def _batch(values: np.ndarray, calendar: Calendar) -> SeriesBatch:
     spans = [observed_span(row) for row in values]
     # At least three columns, so that a second difference still has one.
     series = np.full((len(spans), max([3, *(len(span) for _, span in spans)])), np.nan)
     for row, (_, span) in zip(series, spans, strict=True):
         row[: len(span)] = standardised(span)
-    return Batch(series, np.array([start for start, _ in spans], dtype=int), calendar)
+    return SeriesBatch(series, np.array([start for start, _ in spans], dtype=int), calendar)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from shelfcast.arrays import ratio, shifted
 from shelfcast.prepare.tsfeatures.batch import NEGLIGIBLE, Columns, centred, lengths, zero_padded
+from shelfcast.util.arrays import ratio, shifted
 
 
 def correlation_features(series: np.ndarray, season: int) -> Columns:

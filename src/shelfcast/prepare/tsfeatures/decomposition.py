@@ -5,12 +5,11 @@ from math import ceil
 
 import numpy as np
 
-from shelfcast.arrays import ratio
 from shelfcast.calendar import Calendar
 from shelfcast.prepare.tsfeatures.batch import (
     NEGLIGIBLE,
-    Batch,
     Columns,
+    SeriesBatch,
     centred,
     lengths,
     variance,
@@ -18,6 +17,7 @@ from shelfcast.prepare.tsfeatures.batch import (
 )
 from shelfcast.prepare.tsfeatures.correlation import acf, acf_summary
 from shelfcast.prepare.tsfeatures.regression import regress
+from shelfcast.util.arrays import ratio
 
 _SEASONAL_WINDOW = 11
 _SPANS = (0.05, 0.2, 0.5)
@@ -61,7 +61,7 @@ def split(series: np.ndarray, season: int) -> Components:
     return Components(trend, seasonal, series - trend - zero_padded(seasonal))
 
 
-def decomposition_features(batch: Batch, parts: Components) -> Columns:
+def decomposition_features(batch: SeriesBatch, parts: Components) -> Columns:
     n = lengths(parts.remainder)[:, None]
     squares = centred(parts.remainder) ** 2
     leave_one_out = ratio(np.nansum(squares, axis=1, keepdims=True) - squares, n - 2)
@@ -81,7 +81,7 @@ def decomposition_features(batch: Batch, parts: Components) -> Columns:
     }
 
 
-def _place_of_highest(seasonal: np.ndarray, batch: Batch) -> np.ndarray:
+def _place_of_highest(seasonal: np.ndarray, batch: SeriesBatch) -> np.ndarray:
     periods = batch.starts + np.argmax(np.nan_to_num(seasonal, nan=-np.inf), axis=1)
     places = _places_in_cycle(batch.calendar, periods.max(initial=0) + 1)[periods]
     return np.where(variance(seasonal) > NEGLIGIBLE, places, np.nan)

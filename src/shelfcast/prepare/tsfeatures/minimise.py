@@ -25,11 +25,11 @@ def minimise(loss: Loss, n_rows: int, grid: tuple[int, ...], steps: int) -> np.n
     point, lowest = nodes[:, np.argmin(losses, axis=0)], np.min(losses, axis=0)
     stride = np.repeat(0.5 / np.array(grid)[:, None], n_rows, axis=1)
     for _ in range(steps):
-        candidates = np.clip(point[:, None] + directions * stride[:, None], 0, 1)
-        losses = loss(candidates)
+        without_incumbent = np.clip(point[:, None] + directions * stride[:, None], 0, 1)
+        losses = loss(without_incumbent)
         best = np.argmin(losses, axis=0)
         better = losses[best, rows] < lowest - _MIN_GAIN * np.abs(lowest)
-        point = np.where(better, candidates[:, best, rows], point)
+        point = np.where(better, without_incumbent[:, best, rows], point)
         lowest = np.where(better, losses[best, rows], lowest)
         stride = np.where(better, stride, stride / 2)
     return point

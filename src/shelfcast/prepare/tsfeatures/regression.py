@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shelfcast.arrays import ratio
 from shelfcast.prepare.tsfeatures.batch import NEGLIGIBLE
+from shelfcast.util.arrays import ratio
 
 # A predictor with less than this share of its sum of squares left repeats the earlier ones.
 _COLLINEAR = 1e-10

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from shelfcast.arrays import ratio, shifted
 from shelfcast.prepare.tsfeatures.batch import NEGLIGIBLE, Columns, lengths, variance
 from shelfcast.prepare.tsfeatures.regression import regress
+from shelfcast.util.arrays import ratio, shifted
 
 _BANDS = 10
 

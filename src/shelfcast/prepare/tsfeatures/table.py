@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from shelfcast.demand import adi_cv2
+from shelfcast.models.demand import adi_cv2
 from shelfcast.panel import Panel
-from shelfcast.prepare.tsfeatures.batch import Batch, Columns, tabulate
+from shelfcast.prepare.tsfeatures.batch import Columns, SeriesBatch, tabulate
 from shelfcast.prepare.tsfeatures.correlation import correlation_features, spectral_entropy
 from shelfcast.prepare.tsfeatures.decomposition import decomposition_features, split
 from shelfcast.prepare.tsfeatures.memory import hurst
@@ -36,7 +36,7 @@ def features(panel: Panel) -> pd.DataFrame:
     return table[list(FEATURES)]
 
 
-def _measure(batch: Batch) -> Columns:
+def _measure(batch: SeriesBatch) -> Columns:
     series, season = batch.series, batch.calendar.season
     parts = split(series, season)
     return {

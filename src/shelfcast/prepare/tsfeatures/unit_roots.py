@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from shelfcast.arrays import ratio, shifted
 from shelfcast.prepare.tsfeatures.batch import NEGLIGIBLE, Columns, centred, lengths, mean
 from shelfcast.prepare.tsfeatures.correlation import autocovariance
 from shelfcast.prepare.tsfeatures.regression import NestedFits, regress
+from shelfcast.util.arrays import ratio, shifted
 
 
 def unit_root_features(series: np.ndarray) -> Columns:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from shelfcast.arrays import ratio, shifted
 from shelfcast.prepare.tsfeatures.batch import (
     NEGLIGIBLE,
     Columns,
@@ -14,6 +13,7 @@ from shelfcast.prepare.tsfeatures.batch import (
 from shelfcast.prepare.tsfeatures.correlation import acf, whitened
 from shelfcast.prepare.tsfeatures.minimise import minimise
 from shelfcast.prepare.tsfeatures.regression import regress
+from shelfcast.util.arrays import ratio, shifted
 
 _LAGS = 12
 _MAX_PERSISTENCE = 0.999

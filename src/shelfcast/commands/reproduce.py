@@ -1,0 +1,55 @@
+"""Running a past run again, from its versioned inputs and its own settings."""
+
+import filecmp
+import shutil
+
+import pandas as pd
+
+from shelfcast.ingest import replay
+from shelfcast.ops.datasets import Datasets
+from shelfcast.runs.folder import RunFolder
+from shelfcast.runs.workspace import Workspace
+from shelfcast.settings import Settings
+from shelfcast.stages.table import leading_to
+from shelfcast.util import parallel, progress
+from shelfcast.util.cache import source_hash
+from shelfcast.util.files import read_json, remove
+
+
+def reproduce(workspace: Workspace, name: str, jobs: int) -> tuple[bool, list[str]]:
+    """Whether the forecast comes out the same, and an account of it. MLflow is not touched."""
+    original, state = workspace.find(name)
+    root = original.root / "reproduction"
+    run = RunFolder(root, root)  # its own workspace, so that nothing comes from a cache
+    remove(root)
+    progress.announce("restore inputs")
+    Datasets(workspace.datasets).restore(original.root.name, root / "sources")
+    shutil.copytree(original.carried, run.carried)
+    stored = read_json(original.settings) | {"workspace": root, "jobs": jobs, "cluster": None}
+    settings = replay(Settings.model_validate(stored), root / "sources")
+    with parallel.using(parallel.local_workers(jobs)):
+        # Not the batch checks, which depend on today's date, nor the reports.
+        for stage in leading_to(RunFolder.forecast):
+            progress.announce(stage.name)
+            stage(run, settings)
+
+    identical = filecmp.cmp(original.forecast, run.forecast, shallow=False)
+    lines = [f"Run {original.root.name} was rerun on its data ({state.data_hash}) and settings."]
+    if state.source_hash != source_hash():
+        lines.append(f"The code has changed since: {state.source_hash}, now {source_hash()}.")
+    lines.append("The forecast is identical." if identical else _difference(original, run))
+    return identical, [*lines, f"Inputs:   {root / 'sources'}", f"Forecast: {run.forecast}"]
+
+
+def _difference(first: RunFolder, second: RunFolder) -> str:
+    then, now = (
+        pd.read_csv(run.forecast, dtype=str, keep_default_na=False).set_index(["item", "date"])
+        for run in (first, second)
+    )
+    if not (then.index.equals(now.index) and then.columns.equals(now.columns)):
+        return "The forecast differs: it has other items, dates or columns."
+    largest = (then["mean"].astype(float) - now["mean"].astype(float)).abs().max()
+    return (
+        f"The forecast differs in {(then != now).any(axis=1).sum():,} of {len(then):,} rows. "
+        f"The largest change in a mean is {largest:.3g}."
+    )

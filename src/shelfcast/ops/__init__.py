@@ -1,0 +1,1 @@
+"""Around the weekly run: the gate, monitoring, the webhook, SQL publishing, data versions."""

@@ -1,0 +1,1 @@
+"""The workspace and its runs: where files lie, resuming, and what carries over."""

@@ -1,0 +1,49 @@
+"""The published forecasts, kept so that each can be scored once its sales are known."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from shelfcast.fitting.runner import FitRequest, ModelRunner
+from shelfcast.panel import read_panel
+from shelfcast.prediction import Prediction
+from shelfcast.prepare.training_data import training_data
+from shelfcast.runs.folder import RunFolder
+from shelfcast.settings.root import Settings
+from shelfcast.util.files import read_json
+from shelfcast.util.parquet import write_frame
+
+FORMAT = 1
+_LEVELS = (0.1, 0.5, 0.9, 0.95)
+_WATCHED_ORIGINS = 52
+
+
+def archive_forecast(run: RunFolder, settings: Settings, folder: Path) -> None:
+    """Store the run's forecast beside the incumbent's, with the scale of each item's errors."""
+    prediction, panel = Prediction.read(run.prediction), read_panel(run.panel)
+    training = training_data(panel, panel.n_periods, settings.horizon, settings)
+    request = FitRequest(read_json(run.selection_report)["incumbent"], training)
+    (incumbent,) = ModelRunner.of(settings, run.cache).run([request])
+
+    table = prediction.table(_LEVELS)
+    table = table.loc[:, :"demand_type"]
+    rows = panel.codes.get_indexer(prediction.items.index)
+    yardstick = incumbent.forecast.spread(training.rows, panel.n_items).mean[rows]
+    origin = prediction.calendar.date(0)
+    table = table.assign(
+        run_id=run.root.name,
+        origin=origin,
+        step=np.tile(np.arange(prediction.horizon) + 1, len(rows)),
+        incumbent=np.nan_to_num(yardstick).ravel(),
+        scale=training.tags["scale"].reindex(table["item"]).to_numpy(),
+    )
+    table.attrs["format"] = FORMAT
+    write_frame(table, folder / f"{origin.date()}_{run.root.name}.parquet")
+
+
+def latest_forecasts(folder: Path) -> pd.DataFrame | None:
+    """The last forecast published at each recent origin."""
+    by_origin = {path.name.partition("_")[0]: path for path in sorted(folder.glob("[!.]*.parquet"))}
+    frames = [pd.read_parquet(path) for path in list(by_origin.values())[-_WATCHED_ORIGINS:]]
+    return pd.concat(frames, ignore_index=True) if frames else None

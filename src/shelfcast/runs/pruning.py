@@ -1,0 +1,52 @@
+"""Freeing the space that old runs take."""
+
+from shelfcast.ops.datasets import Datasets
+from shelfcast.registry.tracking import Runs
+from shelfcast.registry.versions import CHALLENGER, CHAMPION, Versions
+from shelfcast.runs.folder import RunFolder
+from shelfcast.runs.workspace import Workspace
+from shelfcast.util.files import remove
+
+
+def prune(workspace: Workspace, versions: Versions, keep: int) -> list[str]:
+    """Remove the runs before the last `keep` finished ones, and return their names.
+
+    The champion's run stays, and so does the one that a rollback would restore. So do all issued
+    forecasts, and every run's params and metrics in MLflow.
+    """
+    latest = workspace.finished()[-keep:]
+    if not latest:
+        return []
+    oldest = latest[0][0]
+    registered = versions.all()
+    aliased = (versions.aliased(alias) for alias in (CHAMPION, CHALLENGER))
+    needed = {*versions.former()[-1:], *(version.number for version in aliased if version)}
+    spared = {version.tags.get("run") for version in registered if version.number in needed}
+    old = {
+        run.root.name: state
+        for run, state in workspace.runs()
+        if run.root.name < oldest.root.name and run.root.name not in spared
+    }
+    if not old:
+        return []
+
+    doomed = [version for version in registered if version.tags.get("run") in old]
+    for version in doomed:
+        versions.delete(version)
+    recorded = {state.registration.mlflow_run for state in old.values() if state.registration}
+    for mlflow_run in recorded | {version.run_id for version in doomed}:
+        Runs(versions.store).delete_artifacts(mlflow_run)
+    Datasets(workspace.datasets).forget(old)
+    _drop_unused_since(oldest)
+    for name in old:  # last, so that an interrupted pruning is completed by the next
+        remove(workspace.run(name).root)
+    return list(old)
+
+
+def _drop_unused_since(run: RunFolder) -> None:
+    since = run.settings.stat().st_mtime
+    key = "[0-9a-f]" * 32  # only our own files: the workspace may be a folder of the user's
+    fits = run.cache.folder.glob(f"??/{key}.npz") if run.cache.folder else ()
+    for path in [*fits, *run.studies.glob(f"{key}.log")]:
+        if path.stat().st_mtime < since:
+            path.unlink()

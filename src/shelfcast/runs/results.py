@@ -1,0 +1,45 @@
+"""Reading what the stages wrote."""
+
+import pandas as pd
+
+from shelfcast.evaluate.backtesting import ModelLog
+from shelfcast.ingest.report import IngestReport
+from shelfcast.prediction import Prediction
+from shelfcast.quality import schemas
+from shelfcast.runs.folder import RunFolder
+from shelfcast.runs.warm_start import TrainingPlan
+from shelfcast.settings.root import Settings
+from shelfcast.util.files import read_json
+
+
+def read_report(run: RunFolder) -> IngestReport:
+    return IngestReport.model_validate_json(run.ingest_report.read_bytes())
+
+
+def read_training_plan(run: RunFolder) -> TrainingPlan:
+    return TrainingPlan.model_validate_json(run.training_plan.read_bytes())
+
+
+def read_model_logs(run: RunFolder) -> dict[str, ModelLog]:
+    return {name: ModelLog(**log) for name, log in read_json(run.model_logs).items()}
+
+
+def read_table(run: RunFolder, name: str) -> pd.DataFrame:
+    """One of the tables that `compare` wrote."""
+    path = run.tables / f"{name}.csv"
+    return pd.read_csv(path, dtype={"model": str}, keep_default_na=False, na_values=[""])
+
+
+def forecast_table(run: RunFolder, settings: Settings) -> pd.DataFrame:
+    table = Prediction.read(run.prediction).table(settings.quantiles)
+    if (untrusted := untrusted_items(run, settings)) is not None:
+        table["untrusted"] = table["item"].isin(untrusted)
+    return schemas.FORECAST.validate(table)
+
+
+def untrusted_items(run: RunFolder, settings: Settings) -> list[str] | None:
+    """The items over the error limit, if one is set."""
+    if settings.policy.error_limit is None:
+        return None
+    errors = pd.read_parquet(run.item_errors)
+    return list(errors.index[errors["untrusted"]])

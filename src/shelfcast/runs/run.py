@@ -1,0 +1,100 @@
+"""One retrain in a workspace: it runs stages, skips those that are done, and keeps its state."""
+
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from shelfcast.errors import InputError
+from shelfcast.runs.fingerprints import fingerprint
+from shelfcast.runs.preflight import check_files, check_settings
+from shelfcast.runs.stage import Stage, as_ingested
+from shelfcast.runs.workspace import RunState, Workspace
+from shelfcast.settings.root import Settings
+from shelfcast.settings.secrets import without_secrets
+from shelfcast.util import progress
+from shelfcast.util.cache import source_hash
+from shelfcast.util.files import write_json
+from shelfcast.util.redaction import redact
+
+log = logging.getLogger(__name__)
+
+
+class Run:
+    """Takes up the last run if it was cut short, or else starts one. Hold the workspace's lock."""
+
+    # With no `__dict__`, Prefect stores none of a flow's run: the settings may hold passwords.
+    __slots__ = ("folder", "resumed", "settings")
+
+    def __init__(self, settings: Settings) -> None:
+        workspace = Workspace(settings.workspace)
+        unfinished = [run for run, state in workspace.runs()[-1:] if state.status == "unfinished"]
+        self.folder = unfinished[0] if unfinished else workspace.new_run()
+        self.settings = settings
+        self.resumed: list[str] = []
+
+    @property
+    def name(self) -> str:
+        return self.folder.root.name
+
+    @contextmanager
+    def underway(self) -> Iterator[None]:
+        """Put the run on record, with the reason if it fails."""
+        self._store(self.settings)
+        state = RunState.read(self.folder) if self.folder.state.exists() else RunState()
+        state.simulated, state.error = not self.settings.data.sales, None
+        state.source_hash = source_hash()
+        state.write(self.folder)
+        try:
+            yield
+        except Exception as error:
+            with suppress(OSError), RunState.editing(self.folder) as state:
+                state.error = redact(str(error))
+                if isinstance(error, InputError) and not self.folder.challenger.exists():
+                    state.status = "bad input"
+            raise
+
+    def execute(self, stage: Stage) -> None:
+        """Run a stage, unless it has already finished on the same inputs."""
+        current = fingerprint(stage, self.folder, self.settings) if stage.outs else None
+        whole = all((self.folder.root / place.relative).exists() for place in stage.outs)
+        if current and whole and RunState.read(self.folder).fingerprints.get(stage.name) == current:
+            self.resumed.append(stage.name)
+        else:
+            self._execute_anew(stage, current)
+        if stage.reads_sales:
+            self._store(as_ingested(self.folder, self.settings))
+
+    def _execute_anew(self, stage: Stage, current: str | None) -> None:
+        with RunState.editing(self.folder) as state:
+            # First, or a kill could leave new outputs under the old fingerprint.
+            state.fingerprints.pop(stage.name, None)
+        progress.announce(stage.name)
+        started = time.perf_counter()
+        stage(self.folder, self.settings)
+        with RunState.editing(self.folder) as state:
+            state.seconds[stage.name] = round(time.perf_counter() - started, 2)
+            if current:
+                state.fingerprints[stage.name] = current
+        log.info("%s: %s took %.1f s", self.name, stage.name, state.seconds[stage.name])
+
+    def _store(self, settings: Settings) -> None:
+        write_json(self.folder.settings, without_secrets(_anchored(settings)))
+
+
+@contextmanager
+def started(settings: Settings) -> Iterator[Run]:
+    """Start or resume a run. A bad setting or a missing file is refused before any slow work."""
+    check_settings(settings)
+    with (run := Run(settings)).underway():
+        check_files(settings)
+        yield run
+
+
+def _anchored(settings: Settings) -> Settings:
+    """The one file that a reproduction reads in place must be found from any folder."""
+    if not (learner := settings.select.fforma_learner):
+        return settings
+    select = settings.select.model_copy(update={"fforma_learner": str(Path(learner).resolve())})
+    return settings.model_copy(update={"select": select})

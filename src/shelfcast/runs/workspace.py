@@ -1,0 +1,142 @@
+"""The folder that holds all state, and the runs in it. This module imports nothing slow."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from shelfcast.errors import InputError, ShelfcastError, did_you_mean
+from shelfcast.util.files import read_versioned, write_json
+
+if TYPE_CHECKING:
+    from shelfcast.runs.folder import RunFolder
+    from shelfcast.util.cache import Cache
+
+FORMAT = 1
+_SHORTEST_ID = 6
+
+
+class _Stored(BaseModel):
+    """A field's alias is its key in format 1."""
+
+    model_config = ConfigDict(validate_by_name=True, serialize_by_alias=True)
+
+
+class Registration(_Stored):
+    """What a run put into MLflow."""
+
+    mlflow_run: str
+    challenger: int
+    promoted: int | None = Field(alias="crowned")
+    """The version that this run makes the champion."""
+    fingerprint: str = Field(alias="stamp")
+    """Of the stage results that were registered."""
+
+
+class RunState(_Stored):
+    """How far a run has come. The next run takes up one that is `unfinished`."""
+
+    status: Literal["unfinished", "finished", "bad input"] = "unfinished"
+    error: str | None = None
+    simulated: bool = False
+    fingerprints: dict[str, str] = Field(default={}, alias="stamps")
+    """By finished stage, a hash of all that it depended on."""
+    seconds: dict[str, float] = {}
+    source_hash: str | None = None
+    data_hash: str | None = None
+    registration: Registration | None = None
+
+    def write(self, run: "RunFolder") -> None:
+        write_json(run.state, {"format": FORMAT, **self.model_dump(mode="json")})
+
+    @classmethod
+    def read(cls, run: "RunFolder") -> "RunState":
+        return cls.model_validate(read_versioned(run.state, FORMAT))
+
+    @classmethod
+    @contextmanager
+    def editing(cls, run: "RunFolder") -> Iterator["RunState"]:
+        """Read the state, and write it back after the block."""
+        yield (state := cls.read(run))
+        state.write(run)
+
+
+@dataclass(frozen=True)
+class Workspace:
+    root: Path
+
+    @property
+    def log(self) -> Path:
+        return self.root / "shelfcast.log"
+
+    @property
+    def prefect(self) -> Path:
+        return self.root / "prefect"
+
+    @property
+    def datasets(self) -> Path:
+        return self.root / "datasets"
+
+    @property
+    def cache(self) -> "Cache":
+        from shelfcast.runs.folder import RunFolder
+
+        return RunFolder(self.root, self.root).cache
+
+    def published(self, period: str, *, simulated: bool) -> Path:
+        """Where published forecasts are kept, apart from those they cannot be compared with."""
+        return self.root / "issued" / (f"simulated-{period}" if simulated else period)
+
+    def run(self, run_id: str) -> "RunFolder":
+        from shelfcast.runs.folder import RunFolder
+
+        return RunFolder(self.root / "runs" / run_id, self.root)
+
+    def runs(self) -> list[tuple["RunFolder", RunState]]:
+        """Oldest first."""
+        folders = [self.run(path.name) for path in sorted(self.root.glob("runs/*"))]
+        return [(run, RunState.read(run)) for run in folders if run.state.exists()]
+
+    def finished(self) -> list[tuple["RunFolder", RunState]]:
+        return [(run, state) for run, state in self.runs() if state.status == "finished"]
+
+    def new_run(self) -> "RunFolder":
+        """Runs are numbered, so that their order survives a clock that is set back."""
+        taken = [path.name.partition("-")[0] for path in self.root.glob("runs/*")]
+        number = max((int(each) for each in taken if each.isdecimal()), default=0) + 1
+        return self.run(f"{number:05d}-{datetime.now(UTC):%Y%m%d-%H%M}")
+
+    def find(self, name: str) -> tuple["RunFolder", RunState]:
+        """A finished run by its name, its number, or the start of its MLflow run ID."""
+        finished = self.finished()
+        for run, state in finished:
+            number = run.root.name.partition("-")[0]
+            mlflow_run = state.registration.mlflow_run if state.registration else ""
+            by_id = len(name) >= _SHORTEST_ID and mlflow_run.startswith(name)
+            if by_id or name == run.root.name or name.zfill(len(number)) == number:
+                return run, state
+        hint = did_you_mean(name, (run.root.name for run, _ in finished))
+        raise InputError(
+            f"{self.root} holds no finished run '{name}'.{hint} `shelfcast status` lists the runs."
+        )
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Keep other writers out. The system releases the lock when its holder dies."""
+        from filelock import FileLock, Timeout
+
+        lock = FileLock(self.root / "run.lock", blocking=False)
+        try:
+            lock.acquire()
+        except Timeout:
+            raise ShelfcastError(
+                f"Another run is using {self.root}. Wait for it, or choose another --workspace."
+            ) from None
+        try:
+            yield
+        finally:
+            lock.release()

@@ -1,0 +1,73 @@
+"""From the members' forecasts to the one that is issued, with all that stood in for them."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from shelfcast.calendar import Calendar
+from shelfcast.fitting.jobs import FitResult
+from shelfcast.fitting.routing import wanted
+from shelfcast.panel import Panel
+from shelfcast.prediction import Prediction
+from shelfcast.prepare.training_data import TrainingData
+from shelfcast.recipe import Recipe
+from shelfcast.select.decision import apply_recipe
+
+_FALLBACK = "fallback"
+_SMALLEST_NAMED_WEIGHT = 0.005
+
+
+def assemble(
+    recipe: Recipe, panel: Panel, training: TrainingData, results: Mapping[str, FitResult]
+) -> Prediction:
+    """An item that was never observed is forecast as zero, and counted."""
+    models = {name: r.forecast.spread(training.rows, panel.n_items) for name, r in results.items()}
+    tags = training.tags.reindex(panel.codes)
+    tags = tags.assign(
+        demand_type=tags["demand_type"].fillna("new"),
+        abc_class=tags["abc_class"].fillna("C"),
+        whole=tags["whole"].eq(True),
+    )
+    distribution, combined = apply_recipe(recipe, tags.reset_index(names="item"), models)
+
+    weights = combined.weights
+    failed = pd.DataFrame({name: forecasts.fell_back for name, forecasts in models.items()})
+    orphans = ~weights.any(axis=1)
+    shown = weights.mask(failed, 0.0)
+    shown[_FALLBACK] = weights.where(failed, 0.0).sum(axis=1) + orphans
+    items = tags[["demand_type", "abc_class"]].assign(
+        model=np.where(combined.capped, "dormant", _in_words(shown)),
+        fell_back=(shown[_FALLBACK] > 0).to_numpy(),
+    )
+    kept = wanted(tags, recipe.as_settings().policy)
+    affected = {
+        **{f"{name} fell back to a recent mean": failed[name] for name in models},
+        "No model applied, so the recent level, or else 0, is the forecast": orphans & kept,
+        "Sales stopped over a year ago, so the forecast is capped": combined.capped & kept,
+        "Class C is skipped, so there is no forecast": ~kept,
+    }
+    notices = [f"{n} was skipped in the forecast: {r.error}" for n, r in results.items() if r.error]
+    notices += [
+        f"{what} for {mask.sum():,} of {len(tags):,} items."
+        for what, mask in affected.items()
+        if mask.any()
+    ]
+    return Prediction(
+        Calendar(panel.calendar.period, panel.future_dates(1)[0].date()),
+        items[kept],
+        panel.items.loc[kept, list(panel.keys)],
+        distribution.take(kept),
+        tuple(notices),
+    )
+
+
+def _in_words(weights: pd.DataFrame) -> np.ndarray:
+    """`ets`, or `xgboost_tweedie 0.60, ets 0.40`, for each row."""
+    distinct, positions = np.unique(weights.to_numpy().round(2), axis=0, return_inverse=True)
+    labels = []
+    for row in distinct:
+        order = [at for at in np.argsort(-row, kind="stable") if row[at] >= _SMALLEST_NAMED_WEIGHT]
+        parts = [f"{weights.columns[at]} {row[at]:.2f}" for at in order]
+        labels.append(weights.columns[order[0]] if len(order) == 1 else ", ".join(parts))
+    return np.asarray(np.array(labels, dtype=object)[positions.ravel()])

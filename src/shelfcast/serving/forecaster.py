@@ -1,0 +1,193 @@
+"""A recipe fitted on a panel: what MLflow registers."""
+
+import logging
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from shelfcast.errors import InputError
+from shelfcast.fitting.jobs import FitResult, OneAtATime, guarded
+from shelfcast.fitting.routing import route
+from shelfcast.fitting.runner import FitRequest, ModelRunner, Variant, folder_name, gather
+from shelfcast.model import Fitted
+from shelfcast.panel import Panel, read_panel, write_panel
+from shelfcast.prediction import Prediction
+from shelfcast.prepare.training_data import TrainingData, training_data, with_features, with_repair
+from shelfcast.recipe import Recipe
+from shelfcast.serving.assembly import assemble
+from shelfcast.util.cache import Cache
+from shelfcast.util.files import replacing
+
+log = logging.getLogger(__name__)
+
+
+def fit_and_predict(
+    recipe: Recipe,
+    panel: Panel,
+    cache: Cache,
+    *,
+    horizon: int | None = None,
+    save: Path | None = None,
+) -> Prediction:
+    """Fit a recipe's models on a panel and forecast from its end.
+
+    With `save`, that folder can be opened by `Forecaster.load`.
+    """
+    settings = recipe.as_settings()
+    runner = ModelRunner(settings, cache, horizon or settings.horizon)
+    training = _training_data(recipe, panel, runner)
+    requests = _requests(recipe, training)
+    if save is None:
+        results = runner.run(requests, "fitting")
+    else:
+        with replacing(save) as scratch:
+            recipe.write(scratch / "recipe.json")
+            write_panel(panel, scratch / "history")
+            results = runner.run(requests, "fitting", into=scratch.resolve() / "members")
+    named = {request.name: result for request, result in zip(requests, results, strict=True)}
+    return assemble(recipe, panel, training, named)
+
+
+@dataclass(frozen=True, eq=False)
+class Forecaster:
+    """A saved fit: `recipe.json`, the `history` that it learned from, and its `members`."""
+
+    folder: Path
+    recipe: Recipe
+    history: Panel
+    cache: Cache = field(default_factory=Cache)
+    _restored: dict[str, Fitted] = field(default_factory=dict)
+
+    @classmethod
+    def load(cls, folder: Path, cache: Cache | None = None) -> "Forecaster":
+        recipe = Recipe.read(folder / "recipe.json")
+        return cls(folder, recipe, read_panel(folder / "history"), cache or Cache())
+
+    def predict(self, panel: Panel | None = None, horizon: int | None = None) -> Prediction:
+        """Forecast from the stored history, or from another that may hold new items."""
+        panel = self.history if panel is None else self._aligned(panel)
+        horizon = horizon or self._runner.horizon
+        _require_covariates(panel, horizon)
+        training = _training_data(self.recipe, panel, replace(self._runner, horizon=horizon))
+        results = {}
+        for request in _requests(self.recipe, training):
+            variants = self._runner.variants(
+                replace(request, barred=self._passed_over(request.name))
+            )
+            answers = [self._answer(request, variant, horizon) for variant in variants]
+            results[request.name] = gather(request, horizon, answers)
+        return assemble(self.recipe, panel, training, results)
+
+    @cached_property
+    def _runner(self) -> ModelRunner:
+        settings = self.recipe.as_settings()
+        # The device that it was trained on may not be here.
+        anywhere = settings.compute.model_copy(update={"accelerator": "auto", "devices": 1})
+        return ModelRunner(
+            settings.model_copy(update={"compute": anywhere}), self.cache, settings.horizon
+        )
+
+    @cached_property
+    def _trained_on(self) -> TrainingData:
+        return _training_data(self.recipe, self.history, self._runner, features=False)
+
+    @cached_property
+    def _training_rows(self) -> dict[str, np.ndarray]:
+        return {
+            folder_name(request.name, variant.params): variant.learns
+            for request in _requests(self.recipe, self._trained_on)
+            for variant in self._runner.variants(request)
+        }
+
+    def _passed_over(self, name: str) -> pd.Index:
+        """Stored items that a costly model was not spent on, however few items are asked for."""
+        model, stored = self._runner.build(name), self._trained_on
+        routed = route(model, stored, self._runner.settings.policy)
+        return stored.panel.codes[~routed & model.eligible(stored.panel) & model.traits.costly]
+
+    def _answer(
+        self, request: FitRequest, variant: Variant, horizon: int
+    ) -> tuple[Variant, np.ndarray, FitResult]:
+        panel = request.training.panel.take(variant.learns)
+        name = folder_name(request.name, variant.params)
+        try:
+            return (
+                variant,
+                variant.learns,
+                guarded(self._fitted(name, variant, panel), panel, horizon),
+            )
+        except (OSError, MemoryError):
+            raise
+        except Exception as error:
+            log.exception("%s could not forecast", request.name)
+            if variant.model.traits.per_item:
+                return variant, variant.learns, guarded(OneAtATime(variant.model), panel, horizon)
+            return variant, variant.learns, FitResult(error=f"{type(error).__name__}: {error}")
+
+    def _fitted(self, name: str, variant: Variant, panel: Panel) -> Fitted:
+        if name not in self._training_rows:  # no stored item needed this model
+            return variant.model.fit(panel)
+        if name not in self._restored:
+            trained_on = self._trained_on.panel.take(self._training_rows[name])
+            self._restored[name] = variant.model.load(self.folder / "members" / name, trained_on)
+        return self._restored[name]
+
+    def _aligned(self, panel: Panel) -> Panel:
+        """Give a new panel the attributes and covariates that the models learned from."""
+        stored = self.history
+        if panel.calendar.period != stored.calendar.period:
+            raise InputError(
+                f"This model forecasts by {stored.calendar.period}, not by {panel.calendar.period}."
+            )
+        for flag, learned, given in (
+            ("known", stored.known, panel.known),
+            ("past", stored.past, panel.past),
+        ):
+            if missing := [name for name in learned if name not in given]:
+                raise InputError(
+                    f"This model needs the {flag} covariates {', '.join(missing)}, and the sales "
+                    "given have none of that name. Add the columns, or retrain without them."
+                )
+        # The class too, or it would depend on which other items are asked for.
+        classes = self._trained_on.tags["abc_class"]
+        remembered = stored.attributes.assign(abc_class=classes).reindex(panel.codes)
+        items = panel.items.assign(
+            **{
+                str(name): panel.items[name].where(panel.items[name].notna(), column)
+                if name in panel.items
+                else column
+                for name, column in remembered.items()
+            }
+        )
+        known = {name: panel.known[name] for name in stored.known}
+        return replace(
+            panel, items=items, known=known, past={n: panel.past[n] for n in stored.past}
+        )
+
+
+def _require_covariates(panel: Panel, horizon: int) -> None:
+    for name, values in panel.known.items():
+        if (ahead := values.shape[1] - panel.n_periods) < horizon:
+            raise InputError(
+                f"The covariate '{name}' is known {ahead} periods ahead, and the horizon is "
+                f"{horizon}. Give its future values with --future, or shorten --horizon."
+            )
+
+
+def _training_data(
+    recipe: Recipe, panel: Panel, runner: ModelRunner, *, features: bool = True
+) -> TrainingData:
+    training = training_data(panel, panel.n_periods, runner.horizon, runner.settings)
+    if features and recipe.selection.learner:
+        training = with_features(training)
+    return with_repair(training, recipe.repaired, runner.settings, runner.cache)[0]
+
+
+def _requests(recipe: Recipe, training: TrainingData) -> list[FitRequest]:
+    return [
+        FitRequest(name, training, recipe.tuned.get(name, {}), segments)
+        for name, segments in recipe.segments_by_model().items()
+    ]

@@ -1,0 +1,28 @@
+"""The stage that stops a bad batch."""
+
+from datetime import date
+
+from shelfcast.errors import InputError
+from shelfcast.panel import read_panel
+from shelfcast.quality.gate import check_batch
+from shelfcast.runs.folder import RunFolder
+from shelfcast.runs.results import read_report
+from shelfcast.settings.root import Settings
+from shelfcast.util.files import remove, write_json
+
+
+def check(run: RunFolder, settings: Settings) -> None:
+    """Check the batch against its own history and the last accepted one."""
+    read = read_report(run)
+    previous = read_panel(run.last_panel) if run.last_panel.exists() else None
+    remove(run.data_docs)
+    found = check_batch(
+        read_panel(run.panel), read, settings, previous, run.data_docs, date.today()
+    )
+    write_json(run.quality_report, found.model_dump(mode="json"))
+    if found.stops:
+        listed = "".join(f"\n  {stop}" for stop in found.stops)
+        raise InputError(
+            f"The batch failed its checks, so nothing was trained or replaced:{listed}\n"
+            f"Details: {run.data_docs / 'index.html'}"
+        )

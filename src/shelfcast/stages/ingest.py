@@ -1,0 +1,39 @@
+"""The stage that turns a sales export into a panel."""
+
+from pathlib import Path
+
+from shelfcast.errors import InputError
+from shelfcast.ingest import Ingested, TooManyRejects
+from shelfcast.ingest import ingest as ingest_sales
+from shelfcast.ingest.sample import write_sample
+from shelfcast.panel import write_panel
+from shelfcast.runs.folder import RunFolder
+from shelfcast.settings import Settings
+from shelfcast.util.files import remove, write_json
+from shelfcast.util.tables import write_table
+
+
+def ingest(run: RunFolder, settings: Settings) -> None:
+    """Read, validate and aggregate the sales. The panel settles the period for later stages."""
+    remove(run.inputs)
+    read = read_sales(settings, run.rejects, keep=run.inputs)
+    write_json(run.ingest_report, read.report.model_dump(mode="json"))
+    write_panel(read.panel, run.panel)
+
+
+def read_sales(
+    settings: Settings, rejects: Path, *, keep: Path | None = None, require_future: bool = True
+) -> Ingested:
+    """Read the sales that the settings name, or else the sample, and write the rejected rows."""
+    if not settings.data.sales:
+        sample = settings.workspace / "simulated_sales.csv"
+        write_sample(sample)
+        data = settings.data.model_copy(update={"sales": (str(sample),)})
+        settings = settings.model_copy(update={"data": data})
+    try:
+        read = ingest_sales(settings, keep=keep, require_future=require_future)
+    except TooManyRejects as error:
+        write_table(error.rejects, rejects)
+        raise InputError(f"{error} The rows are listed in {rejects}.") from None
+    write_table(read.rejects, rejects)
+    return read

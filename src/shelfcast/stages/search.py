@@ -1,0 +1,23 @@
+"""The stage that tunes the models."""
+
+from shelfcast.fitting.runner import ModelRunner
+from shelfcast.panel import read_panel
+from shelfcast.quality import schemas
+from shelfcast.runs.folder import RunFolder
+from shelfcast.runs.results import read_training_plan
+from shelfcast.search.tuning import Tuning, tune
+from shelfcast.settings.root import Settings
+from shelfcast.util.files import write_json
+from shelfcast.util.parquet import write_frame
+
+
+def search(run: RunFolder, settings: Settings) -> None:
+    """Tune hyperparameters, or keep the last run's."""
+    plan = read_training_plan(run)
+    found = Tuning.without_search(plan.last_best)
+    if plan.full:
+        panel, runner = read_panel(run.panel), ModelRunner.of(settings, run.cache)
+        found = tune(panel, plan.windows, plan.repaired, runner, run.studies, plan.last_best)
+    write_frame(schemas.TRIALS.validate(found.trials), run.trials)
+    write_frame(found.winners, run.trial_winners)
+    write_json(run.tuned, found.tuned)

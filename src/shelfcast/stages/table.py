@@ -1,0 +1,176 @@
+"""The stages in order, with what each reads and writes. Every driver goes by this table."""
+
+from collections.abc import Collection
+
+from shelfcast.runs.folder import Place
+from shelfcast.runs.folder import RunFolder as Files
+from shelfcast.runs.stage import Stage
+from shelfcast.stages.backtest import backtest
+from shelfcast.stages.carry import carry
+from shelfcast.stages.check import check
+from shelfcast.stages.compare import compare
+from shelfcast.stages.fit import fit
+from shelfcast.stages.forecast import forecast
+from shelfcast.stages.gate import gate
+from shelfcast.stages.ingest import ingest
+from shelfcast.stages.monitor import monitor
+from shelfcast.stages.plan import plan
+from shelfcast.stages.publish import publish
+from shelfcast.stages.register import register
+from shelfcast.stages.repair import repair
+from shelfcast.stages.report import report
+from shelfcast.stages.search import search
+from shelfcast.stages.select import select
+from shelfcast.stages.split import split
+from shelfcast.stages.tag import tag
+from shelfcast.stages.tidy import tidy
+from shelfcast.stages.version import version
+
+_FITTING = (
+    "horizon",
+    "preset",
+    "models",
+    "hyperparameters",
+    "custom_models",
+    "seed",
+    "compute",
+    "repair",
+    "tags",
+    "policy.class_c",
+    "policy.costly_items",
+    "policy.routing",
+)
+_METRIC = ("select.metric", "select.under_weight")
+
+STAGES = (
+    Stage(
+        ingest,
+        params=("period", "horizon", "as_of", "data"),
+        outs=(Files.inputs, Files.panel, Files.ingest_report, Files.rejects),
+    ),
+    Stage(carry),
+    Stage(
+        check,
+        params=("quality",),
+        deps=(Files.panel, Files.ingest_report, Files.last_panel),
+        outs=(Files.quality_report, Files.data_docs),
+    ),
+    Stage(tag, params=("tags",), deps=(Files.panel,), outs=(Files.tags,)),
+    Stage(monitor, deps=(Files.panel, Files.issued), outs=(Files.realised,)),
+    Stage(
+        split,
+        params=("horizon", "backtest", "policy.full_every"),
+        deps=(Files.panel, Files.last_warm_start),
+        outs=(Files.split,),
+    ),
+    Stage(
+        repair,
+        params=(*_FITTING, *_METRIC),
+        deps=(Files.panel, Files.split),
+        outs=(Files.training_plan, Files.repairs),
+    ),
+    Stage(
+        search,
+        params=(*_FITTING, *_METRIC, "search"),
+        deps=(Files.panel, Files.training_plan),
+        outs=(Files.tuned, Files.trials, Files.trial_winners),
+    ),
+    Stage(
+        backtest,
+        params=(*_FITTING, "select.strategy"),
+        deps=(Files.panel, Files.training_plan, Files.tuned),
+        outs=(Files.backtest, Files.model_logs),
+    ),
+    Stage(
+        select,
+        params=(*_FITTING, "policy.error_limit", "backtest", "search", "select"),
+        deps=(Files.panel, Files.training_plan, Files.tuned, Files.backtest),
+        outs=(
+            Files.challenger,
+            Files.warm_start,
+            Files.audit,
+            Files.item_errors,
+            Files.selection_report,
+        ),
+    ),
+    Stage(
+        compare,
+        params=("select",),
+        deps=(
+            Files.backtest,
+            Files.audit,
+            Files.challenger,
+            Files.model_logs,
+            Files.selection_report,
+            Files.tags,
+            Files.trials,
+            Files.trial_winners,
+        ),
+        outs=(Files.tables, Files.metrics),
+    ),
+    Stage(
+        gate,
+        params=("gate", *_METRIC),
+        deps=(
+            Files.panel,
+            Files.training_plan,
+            Files.backtest,
+            Files.audit,
+            Files.challenger,
+            Files.selection_report,
+            Files.champion_recipe,
+        ),
+        outs=(Files.verdict, Files.recipe),
+    ),
+    Stage(fit, deps=(Files.panel, Files.recipe), outs=(Files.forecaster, Files.prediction)),
+    Stage(
+        forecast,
+        params=("quantiles", "totals", "policy.error_limit"),
+        deps=(Files.prediction, Files.item_errors),
+        outs=(Files.forecast, Files.totals),
+    ),
+    Stage(
+        plan,
+        params=("plan",),
+        deps=(Files.panel, Files.ingest_report, Files.forecaster, Files.prediction),
+        outs=(Files.plan, Files.plan_notes),
+    ),
+    Stage(
+        report,
+        params=("report", "tags", "select.metric", "policy.error_limit", "plan.review"),
+        deps=(
+            Files.panel,
+            Files.ingest_report,
+            Files.quality_report,
+            Files.tags,
+            Files.repairs,
+            Files.model_logs,
+            Files.audit,
+            Files.item_errors,
+            Files.selection_report,
+            Files.tables,
+            Files.verdict,
+            Files.prediction,
+            Files.plan,
+            Files.plan_notes,
+            Files.issued,
+            Files.realised,
+            Files.simulation,
+        ),
+        outs=(Files.report,),
+    ),
+    Stage(version),
+    Stage(register),
+    Stage(publish),
+    Stage(tidy),
+)
+
+
+def leading_to(result: Place, given: Collection[Place] = ()) -> list[Stage]:
+    """The stages that a result depends on, in order, apart from those whose outputs are given."""
+    needed, stages = {result}, []
+    for stage in reversed(STAGES):
+        if needed.intersection(stage.outs).difference(given):
+            needed.update(stage.deps)
+            stages.append(stage)
+    return stages[::-1]

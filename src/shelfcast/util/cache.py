@@ -1,0 +1,66 @@
+"""Results of slow, pure computations, kept under a hash of their inputs."""
+
+import hashlib
+import json
+import zipfile
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from shelfcast.util.files import replacing
+
+
+@dataclass(frozen=True)
+class Cache:
+    """A folder that processes share. Without a folder nothing is kept, and results are the same."""
+
+    folder: Path | None = None
+
+    def get(self, key: str) -> dict[str, np.ndarray] | None:
+        if self.folder is None:
+            return None
+        path = self.folder / key[:2] / f"{key}.npz"
+        try:
+            with np.load(path) as stored:
+                arrays = dict(stored)
+        except (OSError, ValueError, EOFError, zipfile.BadZipFile):
+            return None
+        path.touch()  # pruning goes by the time of last use
+        return arrays
+
+    def put(self, key: str, arrays: Mapping[str, Any]) -> None:
+        if self.folder is not None:
+            with replacing(self.folder / key[:2] / f"{key}.npz") as scratch:
+                np.savez(scratch, **arrays)
+
+    def remember(self, key: str, compute: Callable[[], Any]) -> Any:
+        """The JSON value kept under `key`, computed first if there is none."""
+        if (stored := self.get(key)) is not None:
+            return json.loads(stored["json"].tobytes())
+        text = json.dumps(compute())
+        self.put(key, {"json": np.frombuffer(text.encode(), dtype=np.uint8)})
+        return json.loads(text)
+
+
+def key_of(*parts: object) -> str:
+    """A key for arrays and values with a stable `repr`, valid for this version of the code."""
+    digest = hashlib.sha256(source_hash().encode())
+    for part in parts:
+        digest.update(part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode())
+        digest.update(b"\0")
+    return digest.hexdigest()[:32]
+
+
+@cache
+def source_hash() -> str:
+    """A hash of the package's source, which tells versions apart with or without git."""
+    digest = hashlib.sha256()
+    package = Path(__file__).parents[1]
+    # The flows compute nothing, and lie here in a wheel but not in a checkout.
+    for path in sorted(set(package.rglob("*.py")) - set(package.glob("flows/**/*.py"))):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()[:12]

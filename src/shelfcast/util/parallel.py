@@ -1,0 +1,106 @@
+"""Running independent jobs in this process, in worker processes, or on a cluster."""
+
+import atexit
+import gc
+import math
+import os
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
+from importlib import import_module
+from typing import TypeVar
+
+from shelfcast.util import progress
+
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+
+_executor: ContextVar[Executor | None] = ContextVar("executor", default=None)
+# Each job runs on one thread, so that results do not depend on how many jobs run at once.
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+@contextmanager
+def using(executor: Executor | None) -> Iterator[None]:
+    """Send the jobs started inside this block to an executor; with None, run them here."""
+    token = _executor.set(executor)
+    try:
+        yield
+    finally:
+        _executor.reset(token)
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Compute as a local worker does: a sum that is split over threads rounds differently."""
+    from threadpoolctl import threadpool_limits
+
+    import_module("scipy.linalg")  # it has a BLAS of its own, and only loaded ones are limited
+    with threadpool_limits(1):
+        yield
+
+
+def local_workers(jobs: int) -> Executor | None:
+    """A pool of `jobs` processes (0 for one a core) that outlives a stage; None for one job."""
+    from joblib import cpu_count
+
+    workers = jobs or int(cpu_count())
+    return None if workers == 1 else _pool(workers)
+
+
+@cache
+def _pool(workers: int) -> Executor:
+    """Not loky's shared pool, which the caller's own joblib code expects to have to itself."""
+    from joblib.externals.loky import ProcessPoolExecutor
+
+    executor: Executor = ProcessPoolExecutor(
+        workers, timeout=300, env=_ONE_THREAD, initializer=_start_worker, initargs=(os.getpid(),)
+    )
+    return executor
+
+
+def run(work: Callable[[Job], Result], jobs: Sequence[Job], label: str = "") -> list[Result]:
+    """`work(job)` for each job, in order. A label shows progress."""
+    executor = _executor.get()
+    with progress.counting(label, len(jobs)) as tick:
+        if executor is None:
+            results = []
+            with one_thread():
+                for job in jobs:
+                    results.append(work(job))
+                    tick()
+            return results
+        futures: list[Future[Result]] = []
+        try:
+            futures.extend(executor.submit(work, job) for job in jobs)
+            for future in as_completed(futures):
+                future.result()
+                tick()
+        except BrokenExecutor:
+            _pool.cache_clear()  # a worker died; the next try gets new ones
+            raise
+        finally:
+            for future in futures:
+                future.cancel()
+        return [future.result() for future in futures]
+
+
+def _start_worker(parent: int) -> None:
+    """Make a worker end with its parent: after a kill it would otherwise run on for minutes."""
+    from joblib.externals.loky import process_executor
+
+    gc.set_threshold(50_000, 20, 20)  # by default, collections take a seventh of the import time
+    atexit.register(gc.freeze)
+    # loky takes 300 MB of growth for a leak, and would replace each worker that imports PyTorch.
+    process_executor._MEMORY_LEAK_CHECK_DELAY = math.inf
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

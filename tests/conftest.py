@@ -1,0 +1,48 @@
+"""One Prefect server for all the tests that run the flow. Most run it in this process."""
+
+import os
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+from shop import Shop, ledger
+
+from shelfcast.flows.runtime.server import prefect_server
+
+
+@dataclass(frozen=True)
+class RunningServer:
+    url: str
+    home: Path
+
+
+@pytest.fixture(scope="session")
+def server(tmp_path_factory):
+    home = tmp_path_factory.mktemp("prefect")
+    with pytest.MonkeyPatch.context() as patch:
+        for name in ("PREFECT_API_URL", "PREFECT_HOME", "MLFLOW_TRACKING_URI"):
+            patch.delenv(name, raising=False)
+        with prefect_server(home) as running:
+            import prefect.context  # noqa: F401 (it reads the environment once)
+
+            for name in ("PREFECT_API_URL", "PREFECT_HOME"):
+                del os.environ[name]  # or other tests' commands would find this server
+            running.wait()
+            yield RunningServer(running.url, home)
+
+
+@pytest.fixture(scope="session")
+def first_week(server, tmp_path_factory):
+    """A shop after its first run. Tests that change anything take `shop`, a copy."""
+    shop = Shop(tmp_path_factory.mktemp("first week"), server.url)
+    shop.export(ledger(week=1))
+    shop.first = shop.run()
+    assert shop.first.code == 0, shop.first.err
+    return shop
+
+
+@pytest.fixture
+def shop(first_week, tmp_path):
+    shutil.copytree(first_week.folder, tmp_path / "shop")
+    return Shop(tmp_path / "shop", first_week.prefect_url)

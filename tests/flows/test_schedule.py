@@ -1,0 +1,83 @@
+import signal
+
+import httpx
+import pytest
+from shop import MODELS, Shop, eventually, ledger, read_until, webhook
+
+# The sixth field is seconds, which keeps the wait short.
+OFTEN = ("--cron", "* * * * * */20", "--timezone", "Europe/Lisbon")
+
+
+def is_gone(url):
+    try:
+        httpx.get(f"{url}/health", trust_env=False)
+    except httpx.ConnectError:
+        return True
+    except httpx.TransportError:
+        pass
+    return False
+
+
+@pytest.mark.xdist_group("schedule")
+def test_when_scheduled_then_a_real_server_fires_a_run_and_ends_with_the_command(tmp_path):
+    (tmp_path / "home").mkdir()
+    shop = Shop(tmp_path)
+    shop.export(ledger(week=1))
+    options = (*MODELS, *OFTEN, "--output", "out.csv", "--set", "schedule.port=0")
+    home = {"HOME": str(tmp_path / "home"), "PREFECT_API_URL": ""}
+    with (
+        webhook() as (hook, _),
+        shop.process(
+            "schedule", "sales.csv", *options, f"--set=schedule.webhook={hook}", **home
+        ) as up,
+    ):
+        url = read_until(up, "Serving").split(" through ")[1].split(". ")[0]
+        assert url.startswith("http://127.0.0.1:")
+
+        def ask(kind, **query):
+            return httpx.post(
+                f"{url}/{kind}/filter", json=query, timeout=120, trust_env=False
+            ).json()
+
+        ended = {"state": {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED"]}}}
+        run, *_ = eventually(lambda: ask("flow_runs", flow_runs=ended))
+        (deployment,), artifacts = ask("deployments"), ask("artifacts")
+        up.send_signal(signal.SIGTERM)
+        assert up.wait(timeout=300) == 0
+    assert (run["state_type"], run["auto_scheduled"]) == ("COMPLETED", True)
+    assert deployment["schedules"][0]["schedule"]["timezone"] == "Europe/Lisbon"
+    assert "the new champion" in artifacts[0]["data"]
+    assert "s3cret" not in f"{run}{deployment}"
+    assert (tmp_path / "out.csv").read_bytes() == shop.published.read_bytes()
+    assert is_gone(url)
+    assert not list((tmp_path / "home").iterdir())
+
+
+@pytest.mark.xdist_group("flow")
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--cron", "mondays"], "is not a schedule"),
+        (["--cron", "0 0 31 2 *"], "is not a schedule"),
+        (["--timezone", "Mars/Olympus"], "is not a time zone"),
+        (["--as-of", "2024-01-01"], "the same sales"),
+    ],
+)
+def test_when_a_schedule_cannot_work_then_it_is_refused_at_once(shop, flags, message):
+    result = shop.command("schedule", "sales.csv", *flags)
+    assert result.code == 2
+    assert message in result.err
+
+
+def test_when_a_run_is_killed_then_its_server_ends_too(tmp_path, monkeypatch):
+    import psutil
+
+    monkeypatch.delenv("PREFECT_API_URL", raising=False)
+    shop = Shop(tmp_path)
+    shop.export(ledger(week=1))
+    with shop.process("run", "sales.csv", *MODELS) as run:
+        read_until(run, "] ingest")
+        (server,) = psutil.Process(run.pid).children()
+    eventually(lambda: not server.is_running() or server.status() == psutil.STATUS_ZOMBIE)
+    with shop.workspace.locked():
+        assert shop.workspace.runs()[0][1].status == "unfinished"

@@ -1,0 +1,171 @@
+"""Weeks of unattended running in one workspace: the small version of benchmarks/replay.py."""
+
+import os
+import shutil
+from dataclasses import dataclass
+
+import pandas as pd
+import pytest
+from shop import BAD_MODEL, MODELS, Result, Shop, ledger, read_forecast, read_until, webhook
+
+from shelfcast.util.files import read_json
+
+pytestmark = pytest.mark.xdist_group("flow")
+
+
+@dataclass(frozen=True)
+class After:
+    result: Result
+    champion: int
+    first_date: pd.Timestamp
+    run: object
+
+
+def start_of(week):
+    return ledger(week)["day"].max() + pd.Timedelta(weeks=1)
+
+
+@pytest.fixture(scope="module")
+def replay(first_week, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("replay") / "shop"
+    shutil.copytree(first_week.folder, folder)
+    shop, events = Shop(folder, first_week.prefect_url), {}
+
+    def note(name, result):
+        first_date = read_forecast(shop.published)["date"].min()
+        events[name] = After(result, shop.champion, first_date, shop.latest)
+
+    with webhook() as (url, shop.messages):
+        # Noise between equally good recipes must not decide who is champion here.
+        usual = {"schedule__webhook": url, "gate__tolerance": 0.3}
+        shop.export(ledger(week=2))
+        note("week 2", shop.run(**usual))
+        shop.export(ledger(week=3).query("day < '2023-10-01'"))
+        note("truncated", shop.run(**usual))
+        shop.export(ledger(week=4))
+        note("bad challenger", shop.run(*BAD_MODEL, **usual))
+        shop.export(ledger(week=5))
+        home = str(folder.parent / "prefect")
+        with shop.process("run", "sales.csv", *MODELS, PREFECT_HOME=home) as killed:
+            read_until(killed, "] check")
+            note("second run", shop.run(**usual))
+            read_until(killed, "] select")
+        note("killed", shop.command("status"))
+        note("resumed", shop.run(**usual))
+        note("rollback", shop.command("rollback"))
+        shop.export(ledger(week=6))
+        note("week 6", shop.run(**usual))
+        note("reproduced", shop.command("reproduce", "2", "--jobs", "1"))
+    return shop, events
+
+
+def test_when_weeks_pass_then_the_champion_and_forecast_are_right_after_each(replay):
+    found = {name: (e.result.code, e.champion, e.first_date) for name, e in replay[1].items()}
+    assert found == {
+        "week 2": (0, 2, start_of(2)),
+        "truncated": (2, 2, start_of(2)),
+        "bad challenger": (0, 2, start_of(4)),
+        "second run": (1, 2, start_of(4)),
+        "killed": (0, 2, start_of(4)),
+        "resumed": (0, 4, start_of(5)),
+        "rollback": (0, 2, start_of(5)),
+        "week 6": (0, 5, start_of(6)),
+        "reproduced": (0, 5, start_of(6)),
+    }
+
+
+def test_when_one_week_is_added_then_the_search_is_reused_even_after_a_rejection(replay):
+    _, events = replay
+    assert not read_json(events["week 2"].run.training_plan)["full"]
+    # Weeks 2 and 4 issued forecasts on the search of week 1, whose champion is still in place.
+    resumed = read_json(events["resumed"].run.training_plan)
+    assert (resumed["full"], resumed["runs_since_search"]) == (False, 3)
+
+
+def test_when_a_challenger_is_rejected_then_the_champions_recipe_forecasts(replay):
+    shop, events = replay
+    tags = shop.mlflow.get_model_version("shelfcast", "3").tags
+    assert (tags["decision"], tags["gate.winner"]) == ("rejected", "champion")
+    assert float(tags["gate.challenger"]) > float(tags["gate.champion"])
+    models = read_forecast(events["bad challenger"].run.forecast)["model"]
+    assert models.str.contains("tsb|moving_average").all()
+
+
+def test_when_a_run_fails_or_is_rejected_then_the_webhook_hears_why(replay):
+    failed, rejected = replay[0].messages
+    assert (failed["event"], rejected["event"]) == ("failed", "rejected")
+    assert "failed its checks" in failed["text"]
+    assert "worse than the champion" in rejected["text"]
+
+
+def test_when_a_run_is_killed_then_the_next_resumes_it(replay):
+    _, events = replay
+    assert "Another run is using" in events["second run"].result.err
+    assert "the next run resumes it" in events["killed"].result.out
+    assert events["resumed"].run == events["killed"].run
+    assert "Resumed after: ingest, check, tag, monitor, repair" in events["resumed"].result.out
+
+
+def test_when_sales_arrive_then_every_issued_forecast_is_scored(replay):
+    shop, events = replay
+    realised = pd.read_csv(events["week 6"].run.realised, parse_dates=["origin"])
+    overall = realised[realised["demand_type"] == "all"].set_index("origin")
+    assert list(overall.index) == [start_of(week) for week in (1, 2, 4, 5)]
+    assert list(overall["points"]) == [36, 36, 24, 12]
+
+    sales = ledger(week=6).set_index(["sku", "day"])["units"]
+    issued = read_forecast(events["week 2"].run.forecast).join(sales, on=["item", "date"])
+    bias = issued["mean"].sum() / issued["units"].sum() - 1
+    assert overall.loc[start_of(2), "bias"] == pytest.approx(bias)
+    logged = shop.mlflow.get_run(shop.version().run_id).data.metrics
+    assert logged["realised/all/gain"] == pytest.approx(overall["gain"].iloc[-1])
+
+
+def test_when_the_source_was_overwritten_then_an_old_run_is_still_reproduced(replay):
+    _, events = replay
+    assert "The forecast is identical." in events["reproduced"].result.out
+    restored = next((events["week 2"].run.root / "reproduction/sources").rglob("sales.csv"))
+    assert restored.read_text() == ledger(week=2).to_csv(index=False)
+
+
+def test_when_runs_are_compared_then_changes_and_significance_are_shown(replay):
+    shop, _ = replay
+    out = shop.command("compare", "2", "4").out
+    assert 'models: ["tsb", "moving_average"] -> ["mean"]' in out
+    assert "data_hash: " in out
+    assert "Code: the same." in out
+    assert "A is significantly more accurate" in out
+    assert "which periods were harder" in out
+    same = shop.command("compare", "2", shop.mlflow.get_model_version("shelfcast", "2").run_id).out
+    assert "Data: the same.\nParams: the same." in same
+    assert "not significant" in same
+    assert shop.command("compare", "2", "77").code == 2
+
+
+def test_when_versions_are_promoted_then_rollbacks_retrace_them(replay, tmp_path):
+    shop = Shop(shutil.copytree(replay[0].folder, tmp_path / "shop"))
+    assert shop.command("promote", "9").code == 2
+    assert shop.command("promote", "3").code == 0
+    assert "Champion: version 3" in shop.command("status").out
+    champions = [(shop.command("rollback").code, shop.champion) for _ in range(4)]
+    assert champions == [(0, 5), (0, 2), (0, 1), (2, 1)]
+
+
+def test_when_pruned_then_the_champion_and_its_predecessor_still_work(replay, tmp_path):
+    shop = Shop(shutil.copytree(replay[0].folder, tmp_path / "shop"))
+    stored = shop.workspace.datasets / ".dvc" / "cache"
+    files_before = sum(path.is_file() for path in stored.rglob("*"))
+    notes = shop.workspace.root / "studies" / "notes.txt"
+    notes.parent.mkdir(exist_ok=True)
+    notes.touch()
+    os.utime(notes, (0, 0))
+    assert shop.command("prune", "--keep", "1").code == 0
+    assert notes.exists()
+    assert [run.root.name[:5] for run, _ in shop.workspace.runs()] == ["00002", "00006"]
+    assert {int(found.version) for found in shop.mlflow.search_model_versions()} == {2, 5}
+    assert len(list(shop.workspace.root.glob("mlartifacts/*/artifacts/model"))) == 2
+    assert sum(path.is_file() for path in stored.rglob("*")) < files_before
+    assert len(list(shop.workspace.root.glob("issued/week/*"))) == 5
+    for command in (["rollback"], ["forecast"], ["reproduce", "2", "--jobs", "1"]):
+        assert shop.command(*command).code == 0
+    assert replay[0].command("forecast").code == 0

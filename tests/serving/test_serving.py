@@ -1,0 +1,127 @@
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import httpx
+import pandas as pd
+import pytest
+from shop import Shop, eventually, free_port, ledger, read_forecast
+
+from shelfcast.util.files import read_json, write_json
+
+pytestmark = pytest.mark.xdist_group("flow")
+
+CHAMPION = "models:/shelfcast@champion"
+
+
+@pytest.fixture(scope="module")
+def model(first_week):
+    import mlflow.pyfunc
+
+    return mlflow.pyfunc.load_model(first_week.version().source)
+
+
+def new_item():
+    dates = pd.date_range(end=ledger(week=3)["day"].max(), periods=10, freq="7D")
+    return pd.DataFrame({"item": "new", "date": dates.strftime("%Y-%m-%d"), "quantity": 40})
+
+
+def test_when_the_champion_is_served_then_it_answers_as_the_forecast_file(first_week, tmp_path):
+    port = free_port()
+    url = f"http://127.0.0.1:{port}"
+    environment = {
+        "MLFLOW_TRACKING_URI": first_week.tracking_uri,
+        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+    }
+    command = ["mlflow", "models", "serve", "-m", CHAMPION, "--env-manager", "local"]
+    serving = subprocess.Popen(
+        [*command, "--port", str(port)],
+        cwd=tmp_path,
+        env=os.environ | environment,
+        start_new_session=True,
+    )
+
+    def ask(records, **params):
+        body = {"dataframe_records": records, "params": params}
+        return httpx.post(f"{url}/invocations", json=body, timeout=300, trust_env=False)
+
+    def is_up():
+        assert serving.poll() is None
+        try:
+            return httpx.get(f"{url}/ping", trust_env=False).is_success
+        except httpx.TransportError:
+            return False
+
+    try:
+        eventually(is_up)
+        everything, one = ask([]), ask([{"item": "0007"}], horizon=5)
+        fresh, unknown = ask(new_item().to_dict("records")), ask([{"item": "nope"}])
+    finally:
+        os.killpg(serving.pid, signal.SIGKILL)
+        serving.wait()
+    served = pd.DataFrame(everything.json()["predictions"]).astype({"date": "datetime64[ns]"})
+    pd.testing.assert_frame_equal(served, read_forecast(first_week.published), check_exact=True)
+    assert [row["item"] for row in one.json()["predictions"]] == ["0007"] * 5
+    assert [row["mean"] for row in fresh.json()["predictions"]] == pytest.approx([40] * 3)
+    assert (unknown.status_code, "no history of 'nope'" in unknown.text) == (400, True)
+
+
+def test_when_the_request_is_the_training_export_then_the_forecast_is_the_same(model, first_week):
+    pd.testing.assert_frame_equal(
+        model.predict(ledger(week=1)), read_forecast(first_week.published)
+    )
+
+
+def test_when_the_request_has_newer_sales_and_a_new_item_then_both_are_forecast(model):
+    sales = ledger(week=3).set_axis(["item", "date", "quantity"], axis=1)
+    request = pd.concat([sales, new_item().astype({"date": "datetime64[ns]"})])
+    forecast = model.predict(request, params={"horizon": 2})
+    assert forecast.groupby("item").size().to_dict() == dict.fromkeys(request["item"], 2)
+    assert forecast["date"].min() == sales["date"].max() + pd.Timedelta(weeks=1)
+
+
+def test_when_a_model_knows_prices_ahead_then_a_request_must_bring_them(server, tmp_path):
+    import mlflow.pyfunc
+    from mlflow.exceptions import MlflowException
+
+    shop, sales = Shop(tmp_path, server.url), ledger(week=4).assign(price=2.5)
+    ahead = sales["day"] > ledger(week=1)["day"].max()
+    shop.export(sales[~ahead])
+    sales[ahead].drop(columns="units").to_csv(tmp_path / "prices.csv", index=False)
+    assert shop.run("--known", "price", "--future", "prices.csv").code == 0
+    model = mlflow.pyfunc.load_model(shop.version().source)
+    forecast = model.predict(sales.assign(units=sales["units"].mask(ahead)))
+    pd.testing.assert_frame_equal(forecast, read_forecast(shop.published))
+    with pytest.raises(MlflowException, match="price"):
+        model.predict(sales[~ahead])
+    assert shop.command("reproduce", "1", "--jobs", "1").code == 0
+
+
+def test_when_a_model_is_registered_then_it_holds_no_pickle(first_week):
+    (folder,) = first_week.workspace.root.glob("mlartifacts/*/artifacts/model")
+    suffixes = {path.suffix for path in folder.rglob("*") if path.is_file()}
+    assert suffixes <= {"", ".json", ".parquet", ".npz", ".yaml", ".txt"}
+
+
+def test_when_forecast_is_given_sales_then_the_champions_settings_are_the_defaults(shop):
+    odd = ledger(week=1).set_axis(["a", "b", "c"], axis=1)
+    shop.export(odd.assign(d=odd["c"] * 2))
+    columns = ("--item-column", "a", "--date-column", "b", "--quantity-column", "c")
+    assert "new champion" in shop.run(*columns, "--horizon", "2", gate__tolerance=1).out
+    newer = ledger(week=4).set_axis(["a", "b", "c"], axis=1)
+    shop.export(newer.assign(d=0))
+    assert shop.command("forecast", "sales.csv", "--output", "now.csv", "--jobs", "1").code == 0
+    forecast = read_forecast(shop.folder / "now.csv")
+    assert list(forecast["date"].unique() - newer["b"].max()) == list(pd.to_timedelta([7, 14], "D"))
+    assert (forecast["mean"] > 0).all()
+    assert len(shop.workspace.runs()) == 2
+    assert shop.command("forecast", "sales.csv", "--period", "month").code == 2
+
+
+def test_when_there_is_no_champion_or_a_newer_format_then_forecast_says_so(shop, tmp_path):
+    assert "no champion yet" in Shop(tmp_path).command("forecast").err
+    (about,) = shop.workspace.root.glob("mlartifacts/**/bundle.json")
+    write_json(about, read_json(about) | {"format": 99})
+    assert "Upgrade Shelfcast" in shop.command("forecast").err
