@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from shelfcast.distribution import Distribution, around
+from shelfcast.distribution import Distribution
+from shelfcast.evaluate.spread import around
 from shelfcast.model import LEVELS
 
 

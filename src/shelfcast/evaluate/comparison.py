@@ -19,7 +19,7 @@ _SPREAD = (0.05, 0.25, 0.5, 0.75, 0.95)
 def item_losses(audit: Backtest, metric: Metric) -> pd.DataFrame:
     """Items x models. NaN where a model did not run or the metric is undefined."""
     losses = {
-        name: metric.case_losses(audit, metric.input_from(forecasts, audit.tags))
+        name: metric.row_losses(audit, metric.input_from(forecasts, audit.tags))
         for name, forecasts in audit.models.items()
     }
     return pd.DataFrame(losses, index=audit.tags["item"])

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from shelfcast.backtest import Backtest, CheckedForecast
-from shelfcast.distribution import around
 from shelfcast.errors import InputError, did_you_mean
+from shelfcast.evaluate.spread import around
 from shelfcast.model import LEVELS
 from shelfcast.settings.training import SelectSettings
 from shelfcast.util.arrays import ratio, row_mean
@@ -52,7 +52,7 @@ class Metric:
         distance = abs(self.value(truth, forecast) - self.ideal)
         return np.inf if np.isnan(distance) else distance
 
-    def case_losses(self, truth: Backtest, forecast: np.ndarray) -> np.ndarray:
+    def row_losses(self, truth: Backtest, forecast: np.ndarray) -> np.ndarray:
         return np.abs(self.finish(ratio(*self.terms(truth, forecast))) - self.ideal)
 
     def shares(self, truth: Backtest, forecast: np.ndarray) -> np.ndarray:

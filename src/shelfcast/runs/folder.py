@@ -78,6 +78,8 @@ class RunFolder:
     forecast = Place("data/processed/forecast.csv")
     totals = Place("data/processed/totals.csv")
 
+    alerts = Place("data/processed/alerts.csv")
+
     plan = Place("data/processed/plan.csv")
     plan_notes = Place("reports/plan.json")
 

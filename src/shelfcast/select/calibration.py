@@ -12,19 +12,19 @@ import numpy as np
 import pandas as pd
 
 from shelfcast.backtest import Backtest, CheckedForecast
-from shelfcast.distribution import SCORES, Distribution, around, interpolation
-from shelfcast.evaluate.metrics import SCORED_LEVELS, pinball
+from shelfcast.distribution import SCORES, Distribution, interpolation
+from shelfcast.evaluate.metrics import pinball
+from shelfcast.evaluate.spread import around
 from shelfcast.model import LEVELS, SEGMENTS
 from shelfcast.recipe import SegmentCalibration
+from shelfcast.select.correlation import best_correlation
 from shelfcast.util.arrays import ratio, seeded_subset
 
 _MOST_ROWS = 6000
-_MOST_TOTALS = 1500
 _ROUNDS = 5
 _MODELS_SHARE = 0.6
 """Of the models' own quantiles in the mix, until the backtest shows otherwise."""
 _MOVES = np.linspace(-0.6, 0.6, 13)
-_CORRELATIONS = (0.0, 0.05, 0.1, 0.2, 0.35, 0.5, 0.7)
 # How much evidence it takes for the data to count as much as leaving things as they are.
 _EVEN_WINDOWS = 1.0
 _EVEN_POINTS = 100
@@ -85,7 +85,7 @@ def _calibrate_segment(truth: Backtest, mean: np.ndarray) -> SegmentCalibration:
     )
     usual = SegmentCalibration().correlation
     correlation = (
-        trust * _best_correlation(fitted, truth.actual, emphasis, usual) + (1 - trust) * usual
+        trust * best_correlation(fitted, truth.actual, emphasis, usual) + (1 - trust) * usual
     )
     return SegmentCalibration(weights=weights, shifts=shifts, correlation=round(correlation, 3))
 
@@ -159,22 +159,3 @@ def _best_shifts(quantiles: np.ndarray, actual: np.ndarray, emphasis: np.ndarray
     smoothed = np.einsum("st,mtl->msl", nearness, losses)
     smoothed *= 1 + 0.01 * moves[:, None, :] ** 2
     return np.take_along_axis(moves, smoothed.argmin(axis=0), axis=0)
-
-
-def _best_correlation(
-    fitted: Distribution, actual: np.ndarray, emphasis: np.ndarray, usual: float
-) -> float:
-    """The correlation between steps that best explains the totals over the window."""
-    steps = int((~np.isnan(actual)).any(axis=0).sum())
-    totals = actual[:, :steps].sum(axis=1)
-    rows = np.flatnonzero(~np.isnan(totals))
-    rows = rows[seeded_subset(len(rows), _MOST_TOTALS)]
-    if steps < 2 or not len(rows):
-        return usual
-
-    def loss(correlation: float) -> float:
-        tied = replace(fitted.take(rows), correlation=np.full(len(rows), correlation))
-        losses = pinball(totals[rows], tied.total(steps, SCORED_LEVELS), np.array(SCORED_LEVELS))
-        return float(emphasis[rows] @ losses.sum(axis=1))
-
-    return min(_CORRELATIONS, key=loss)
