@@ -141,3 +141,29 @@ def test_when_the_user_has_a_holiday_column_then_both_are_kept():
     assert panel.known["public_holiday"][0, 0] == 2  # New Year's Day and Epiphany.
     with pytest.raises(InputError, match=r"regions of DE are .*BY"):
         read(FRAME, holidays="DE-XX")
+
+
+@pytest.mark.parametrize("key", ["future", "covariates"])
+@pytest.mark.parametrize(
+    ("name", "cell", "label", "value"),
+    [("promo", "1", "promo", 1), ("Rabatt", "0.2", "Rabatt", 0.2), ("ad", "tv", "ad=tv", 1)],
+)
+def test_when_a_calendar_lists_only_promotions_then_other_weeks_have_none(
+    tmp_path, key, name, cell, label, value
+):
+    path = save(tmp_path, f"item,date,{name}\nB,2024-01-08,{cell}\nB,2024-01-29,{cell}\n")
+    result = read(FRAME, known=name, **{key: str(path)})
+    assert result.panel.known[label].tolist() == [[0] * 7, [0, value, 0, 0, value, 0, 0]]
+    assert noticed(result, "0 in every other week, up to that of 2024-02-12")
+
+
+def test_when_every_listed_promotion_is_past_then_none_is_ahead(tmp_path):
+    path = save(tmp_path, "date,promo\n2024-01-15,yes\n")
+    known = read(FRAME, known="promo", covariates=str(path)).panel.known
+    assert known["promo"].tolist() == [[0, 0, 1, 0, 0, 0, 0]] * 2
+
+
+@pytest.mark.parametrize("name", ["price", "promo_price", "discount"])
+def test_when_a_value_that_every_week_has_ends_early_then_it_is_refused(name):
+    with pytest.raises(InputError, match="no values for the week of 2024-02-12"):
+        read(FRAME.assign(**{name: 2.5}), future_frame=ahead(2, **{name: 2.0}), known=name)

@@ -61,6 +61,13 @@ class Covariates:
             read = self._read(name, "--known", needed + YEARS_AHEAD * calendar.year)
             given = ~np.isnan(next(iter(read.values())))
             reach = max(end, int(np.flatnonzero(given.any(axis=0)).max(initial=-1)) + 1)
+            if self._lists_only_events(name, [array[:, :reach] for array in read.values()]):
+                self._tally.notice(
+                    f"'{name}' is listed only where it applies, so it is 0 in every other "
+                    f"{calendar.period}, up to that of {calendar.date(needed - 1).date()}."
+                )
+                arrays |= {n: np.nan_to_num(a[:, : max(reach, needed)]) for n, a in read.items()}
+                continue
             filled = {label: self._filled(name, a[:, :reach]) for label, a in read.items()}
             gaps = np.isnan(next(iter(filled.values()))[:, end:needed]).all(axis=0)
             if require_future and (reach < needed or gaps.any()):
@@ -152,6 +159,23 @@ class Covariates:
             merged = np.where(grid.given > 0, grid.mean(), merged)
         return merged
 
+    def _lists_only_events(self, name: str, arrays: list[np.ndarray]) -> bool:
+        """Whether the last file to give a covariate is a calendar of promotions or the like.
+
+        Such a file never says that there is none, so it cannot be said to end.
+        """
+        sources = list(self._given(name, "--known"))
+        last = sources[-1]
+        numbers, is_word = read_numbers(last.cells.values, last.decimal, flags=True)
+        listed = self._used(last, is_word | (np.abs(numbers) > 0))
+        if last.source == 0 or not listed or self._used(last, numbers == 0):
+            return False
+        if not _is_zero_unless_given(name, sources):
+            return False
+        # A discount or a text that nearly every period has is a series that stops short.
+        quiet = np.all([np.nan_to_num(array) == 0 for array in arrays], axis=0)
+        return bool((numbers == 1).all() or quiet.mean() > 0.2)
+
     def _filled(self, name: str, array: np.ndarray) -> np.ndarray:
         """Close the gaps of a known covariate where their meaning is clear.
 
@@ -159,12 +183,9 @@ class Covariates:
         """
         gaps = np.isnan(array)
         sources = list(self._given(name, "--known"))
-        read = [read_numbers(given.cells.values, given.decimal, flags=True)[0] for given in sources]
-        is_flag = all(np.isin(numbers[~np.isnan(numbers)], (0, 1)).all() for numbers in read)
-        is_price = names.rank(name, "price") is not None
-        if not is_price and (is_flag or _OFFER.search(names.plain(name))):
+        if _is_zero_unless_given(name, sources):
             filled, how = np.where(gaps, 0.0, array), "count as 0"
-        elif is_price or sources[0].source == 0:
+        elif names.rank(name, "price") is not None or sources[0].source == 0:
             filled, how = pd.DataFrame(array.T).ffill().to_numpy().T, "keep the one before"
         else:
             return array
@@ -220,6 +241,12 @@ class Covariates:
 
 def _is_event(name: str) -> bool:
     return bool(_OFFER.search(names.plain(name)))
+
+
+def _is_zero_unless_given(name: str, sources: list[Given]) -> bool:
+    read = [read_numbers(given.cells.values, given.decimal, flags=True)[0] for given in sources]
+    is_flag = all(np.isin(numbers[~np.isnan(numbers)], (0, 1)).all() for numbers in read)
+    return names.rank(name, "price") is None and (is_flag or _is_event(name))
 
 
 def _days(side: Side, settings: Settings) -> np.ndarray:
