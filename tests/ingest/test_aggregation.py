@@ -175,3 +175,19 @@ def test_when_a_key_has_several_columns_then_they_are_joined_and_kept():
 def test_when_a_panel_breaks_the_schema_then_it_is_caught(panel):
     with pytest.raises(pandera.errors.SchemaError):
         schema.validate(panel)
+
+
+@pytest.mark.parametrize("empty_cells", ["unobserved", "zero"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "item,date,qty\nA,2024-01-01,1\nA,2024-01-08,n/a?\nA,2024-01-22,4\nA,2024-01-22,?\n",
+        "item,date,qty\nA,2024-01-01,1\nA,2024-01-08,1,250\nA,2024-01-22,4\n",
+        "item,2024-01-01,2024-01-08,2024-01-15,2024-01-22\nA,1,#REF!,0,4\n",
+        "date,A,B\n2024-01-01,1,1\n2024-01-08,#REF!,1\n2024-01-15,0,1\n2024-01-22,4,1\n",
+    ],
+)
+def test_when_a_periods_only_row_is_unreadable_then_it_is_unobserved(tmp_path, text, empty_cells):
+    result = read(save(tmp_path, text), empty_cells=empty_cells, quality__max_reject_share=1)
+    np.testing.assert_array_equal(result.panel.values[0], [1, NAN, 0, 4])
+    assert noticed(result, "unobserved: 1 item-week")

@@ -43,6 +43,8 @@ class Table:
     typed: bool = False
     """Whether the format tells numbers from text, so that text is meant as text."""
     tally: Tally = field(default_factory=Tally)
+    damaged: list[Batch] = field(default_factory=list)
+    """The rows that were set aside for their number of fields."""
 
 
 @dataclass(frozen=True)

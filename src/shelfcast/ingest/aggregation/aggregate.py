@@ -103,7 +103,8 @@ def split_history(
         present[history[-1].item.rows()] = True
         if settings.data.known and ahead.any():
             later.append(lines.take(ahead))
-    return Ledger(renumbered(history, present), ledger.keys[present]), renumbered(later, present)
+    kept = replace(ledger, lines=renumbered(history, present), keys=ledger.keys[present])
+    return kept, renumbered(later, present)
 
 
 def _listed(lines: Lines, mask: np.ndarray, ledger: Ledger) -> Iterator[tuple[int, str]]:
@@ -149,5 +150,21 @@ def add_up(ledger: Ledger, timeline: Timeline, settings: Settings, tally: Tally)
             values[(grid.rows > 0) & (grid.given == 0)] = np.nan
             meaning = "unobserved; if they mean zero, add --set data.empty_cells=zero"
         tally.notice(f"Empty quantities ({counted(empty, 'cell')}) count as {meaning}.")
+    if (unread := _only_unread(ledger, grid, timeline)).any():
+        values[unread] = np.nan
+        cells = counted(int(unread.sum()), f"item-{timeline.calendar.period}")
+        tally.notice(f"With no quantity but an unreadable one, and so unobserved: {cells}.")
     values[np.arange(timeline.n_periods) < launch[:, None]] = np.nan
     return Sales(values, grid.rows, returns)
+
+
+def _only_unread(ledger: Ledger, grid: Grid, timeline: Timeline) -> np.ndarray:
+    """Where something was sold, but no row says how much."""
+    unread = np.zeros(grid.given.shape, dtype=bool)
+    if ledger.unread:
+        codes, days = zip(*ledger.unread, strict=True)
+        item = ledger.keys.index.get_indexer(codes)
+        period = period_of(np.array(days), timeline.calendar)
+        inside = (item >= 0) & (period >= 0) & (period < timeline.n_periods)
+        unread[item[inside], period[inside]] = True
+    return unread & (grid.given == 0)

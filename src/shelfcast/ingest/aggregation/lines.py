@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 
 import numpy as np
@@ -54,6 +54,8 @@ class Ledger:
     lines: list[Lines]
     keys: pd.DataFrame
     """The parts of each item's key, indexed by its code. An item's number is its row."""
+    unread: list[tuple[str, int]] = field(default_factory=list)
+    """The item code and day of each row whose quantity cannot be read."""
 
 
 def read_ledger(scans: Sequence[Scan], data: DataSettings, tally: Tally) -> Ledger:
@@ -65,12 +67,17 @@ def read_ledger(scans: Sequence[Scan], data: DataSettings, tally: Tally) -> Ledg
         raise InputError(f"The files differ in their item columns ({found}). Use --item-column.")
     orders, decimals = _orders(scans, data), _decimals(scans, data, tally)
     _describe(scans, orders, decimals, tally)
-    lines = []
+    lines, unread = [], []
     for scan, order, decimal in zip(scans, orders, decimals, strict=True):
         spelling = Spelling(order or "day_first", scan.layout.weeks, data.timezone)
+        for chunk in scan.damaged:
+            unread += _places(chunk, np.arange(len(chunk.lines)), spelling)
         while scan.chunks:
-            lines.append(_read(scan, scan.chunks.pop(0), spelling, decimal, tally))
-    return _number_items(lines, scans[0].layout.item)
+            chunk = scan.chunks.pop(0)
+            readable, spoiled = _read(scan, chunk, spelling, decimal, tally)
+            lines.append(readable)
+            unread += _places(chunk, spoiled, spelling) if len(spoiled) else []
+    return replace(_number_items(lines, scans[0].layout.item), unread=unread)
 
 
 def _orders(scans: Sequence[Scan], data: DataSettings) -> list[str | None]:
@@ -135,7 +142,10 @@ def decimal_mark(
     return mark
 
 
-def _read(scan: Scan, chunk: Chunk, spelling: Spelling, decimal: str, tally: Tally) -> Lines:
+def _read(
+    scan: Scan, chunk: Chunk, spelling: Spelling, decimal: str, tally: Tally
+) -> tuple[Lines, np.ndarray]:
+    """The readable rows, and the positions of those whose quantity is not."""
     item = _keys(chunk.item)
     day = chunk.date.mapped(read_days(chunk.date.values, spelling))
     quantities, unreadable = read_numbers(chunk.quantity.values, decimal)
@@ -153,7 +163,14 @@ def _read(scan: Scan, chunk: Chunk, spelling: Spelling, decimal: str, tally: Tal
             tally.reject(scan.name, reason, len(rows), listed)
     quantity = chunk.quantity.mapped(quantities)
     lines = Lines(scan, chunk.lines, chunk.hashes, item, day, quantity, chunk.others)
-    return lines.take(readable)
+    return lines.take(readable), np.flatnonzero(chunk.quantity.mapped(unreadable).rows())
+
+
+def _places(chunk: Chunk, rows: np.ndarray, spelling: Spelling) -> list[tuple[str, int]]:
+    item = _keys([part.take(rows) for part in chunk.item])
+    codes = pc.replace_substring(item.values, _JOINT, "_").take(item.positions).to_pylist()
+    days = chunk.date.take(rows).mapped(read_days(chunk.date.values, spelling)).rows()
+    return [(code, int(day)) for code, day in zip(codes, days, strict=True) if day != NO_DAY]
 
 
 def code_texts(values: pa.Array) -> pa.Array:

@@ -37,6 +37,7 @@ def rows_of_data(table: Table, batch: Batch, layout: Layout, first: bool, last: 
     filled = np.flatnonzero(keep).tolist()
     ends = [filled[:_EDGE] if first else [], filled[: -_EDGE - 1 : -1] if last else []]
     top, bottom = (_until_data(end, rows, layout) for end in ends)
+    damaged = []
     for row, cells in rows.items():
         reason = _reason(cells, layout, row in top, row in bottom)
         fields = batch.ragged.get(row)
@@ -47,6 +48,9 @@ def rows_of_data(table: Table, batch: Batch, layout: Layout, first: bool, last: 
             text = (table.separator or " | ").join(fields or cells.values())
             listed = [(batch.lines[row], text)] if reason in (NOTE, BAD_FIELDS) else []
             table.tally.reject(table.name, reason, 1, listed)
+            damaged += [row] * (reason == BAD_FIELDS)
+    if damaged:
+        table.damaged.append(Batch(batch.cells.take(damaged), batch.lines[damaged]))
     table.tally.rows_read += count - int(keep.sum())
     return batch if keep.all() else Batch(batch.cells.filter(keep), batch.lines[keep])
 

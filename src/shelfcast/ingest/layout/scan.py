@@ -60,6 +60,8 @@ class Scan:
     tally: Tally
     form: str = ""
     chunks: list[Chunk] = field(default_factory=list)
+    damaged: list[Chunk] = field(default_factory=list)
+    """Rows with the wrong number of fields, which may still name an item and a date."""
 
 
 def scan_source(job: tuple[Source, Settings]) -> dict[str, Scan | None]:
@@ -94,6 +96,7 @@ def _scan(table: Table, settings: Settings, connection: duckdb.DuckDBPyConnectio
                 "add --set data.timezone=NAME, such as Europe/Lisbon."
             )
     scan.form = table.form
+    scan.damaged = [_chunk(b, layout, settings.data.timezone, connection)[0] for b in table.damaged]
     return scan if scan.chunks or scan.tally.listed else None
 
 
