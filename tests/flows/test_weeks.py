@@ -103,7 +103,9 @@ def test_when_a_run_is_killed_then_the_next_resumes_it(replay):
     assert "Another run is using" in events["second run"].result.err
     assert "the next run resumes it" in events["killed"].result.out
     assert events["resumed"].run == events["killed"].run
-    assert "Resumed after: ingest, check, tag, monitor, repair" in events["resumed"].result.out
+    assert (
+        "Resumed after: ingest, check, tag, monitor, split, repair" in events["resumed"].result.out
+    )
 
 
 def test_when_sales_arrive_then_every_issued_forecast_is_scored(replay):

@@ -149,7 +149,7 @@ def test_when_a_panel_is_read_in_chunks_then_the_features_are_the_same(monkeypat
 def test_when_rows_are_drawn_then_they_are_distinct_observed_and_within_budget():
     panel = awkward_panel()
 
-    examples = Features.fit(panel).examples(panel, 4, 1500, seed=0)
+    examples = draw_examples(Features.fit(panel), panel, 4, 1500, seed=0)
 
     assert 1200 < len(examples) <= 1500
     assert len(set(zip(*examples.rows, strict=True))) == len(examples)

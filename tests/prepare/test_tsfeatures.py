@@ -77,9 +77,7 @@ def test_when_lengths_are_mixed_then_features_match_one_item_computations(stagge
                 "unitroot_kpss": stattools.kpss(span, nlags=int(4 * (len(span) / 100) ** 0.25))[0],
                 "arch_lm": het_arch(span - span.mean(), nlags=12)[0] / (len(span) - 12),
                 "crossing_points": np.sum(np.diff(span <= np.median(span))),
-                "flat_spots": max(
-                    len(list(run)) for _, run in groupby(pd.split_at(span, 10).codes)
-                ),
+                "flat_spots": max(len(list(run)) for _, run in groupby(pd.cut(span, 10).codes)),
                 "adi": len(span) / np.sum(span > 0),
                 "cv2": span[span > 0].var(ddof=1) / span[span > 0].mean() ** 2,
             }

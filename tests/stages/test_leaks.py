@@ -50,10 +50,10 @@ def test_when_data_after_an_origin_changes_then_repair_tags_and_forecasts_at_it_
     ]
     first, second = (run_backtest([window], settings.models, {}, runner)[0] for window in splits)
 
-    assert not np.array_equal(splits[0].known.panel.values, panel.values[:, :60]), (
+    assert not np.array_equal(splits[0].training.panel.values, panel.values[:, :60]), (
         "nothing was repaired"
     )
-    np.testing.assert_array_equal(splits[0].known.panel.values, splits[1].known.panel.values)
+    np.testing.assert_array_equal(splits[0].training.panel.values, splits[1].training.panel.values)
     pd.testing.assert_frame_equal(first.tags, second.tags)
     for name in settings.models:
         np.testing.assert_array_equal(first.models[name].mean, second.models[name].mean)
