@@ -163,22 +163,22 @@ stages:
     - select
     outs:
     - models/challenger.json
-    - models/carryover.json
     - data/interim/audit
-    - data/interim/item_errors.parquet
     - reports/selection.json
+    - models/carryover.json
+    - data/interim/item_errors.parquet
   compare:
     cmd: PATH=".venv/bin:$PATH" python -m shelfcast.stages.dvc_stage compare
     deps:
     - src/shelfcast
-    - data/interim/backtest
-    - data/interim/audit
     - models/challenger.json
-    - reports/models.json
+    - data/interim/audit
     - reports/selection.json
-    - data/interim/tags.parquet
     - data/interim/trials.parquet
     - data/interim/trial_winners.parquet
+    - data/interim/backtest
+    - reports/models.json
+    - data/interim/tags.parquet
     params:
     - select
     outs:
@@ -190,10 +190,10 @@ stages:
     - src/shelfcast
     - data/interim/panel
     - data/interim/agenda.json
-    - data/interim/backtest
-    - data/interim/audit
     - models/challenger.json
+    - data/interim/audit
     - reports/selection.json
+    - data/interim/backtest
     params:
     - gate
     - select.metric
@@ -246,9 +246,10 @@ stages:
     - data/interim/tags.parquet
     - reports/repairs.csv
     - reports/models.json
+    - models/challenger.json
     - data/interim/audit
-    - data/interim/item_errors.parquet
     - reports/selection.json
+    - data/interim/item_errors.parquet
     - reports/tables
     - reports/verdict.json
     - data/interim/prediction

@@ -28,5 +28,5 @@ def finished_run(folder, panel, warnings=(), issued=None, ledger=None, **overrid
     for stage in STAGES:
         if stage.outs and stage.name != "check":
             stage(run, settings)
-    RunState(status="finished").write(run)
+    RunState(status="finished").write(run.state)
     return run, settings

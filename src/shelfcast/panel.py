@@ -133,11 +133,7 @@ def write_panel(panel: Panel, folder: Path) -> None:
     series |= {f"known:{name}": array for name, array in panel.known.items()}
     series |= {f"past:{name}": array for name, array in panel.past.items()}
     with replacing(folder) as scratch:
-        about = {
-            "period": panel.calendar.period,
-            "start": panel.calendar.start,
-            "keys": panel.keys,
-        }
+        about = {"period": panel.calendar.period, "start": panel.calendar.start, "keys": panel.keys}
         write_json(scratch / "panel.json", {"format": FORMAT, **about})
         panel.items.to_parquet(scratch / "items.parquet")
         write_arrays(series, scratch / "series.parquet")

@@ -1,16 +1,13 @@
 """Every choice that a training run makes, as plain JSON. Fitted on a panel, it forecasts."""
 
 from datetime import date
-from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict
 
 from shelfcast.model import Params
 from shelfcast.settings import Settings
-from shelfcast.util.files import read_versioned, write_json
-
-FORMAT = 1
+from shelfcast.util.stored import Stored
 
 EVERY_ITEM = "all"
 ITEM_PREFIX = "item:"
@@ -60,7 +57,7 @@ class SegmentCalibration(_Frozen):
     """Between the errors of different steps, for totals over several periods."""
 
 
-class Recipe(_Frozen):
+class Recipe(_Frozen, Stored):
     settings: dict[str, Any]
     """The settings that fitting depends on."""
     repaired: tuple[str, ...] = ()
@@ -110,10 +107,3 @@ class Recipe(_Frozen):
             for name in (*weights, *backup, *quantile_models, *set(selection.winners.values())):
                 needed.setdefault(name, set()).add(segment)
         return dict(sorted(needed.items()))
-
-    def write(self, path: Path) -> None:
-        write_json(path, {"format": FORMAT, **self.model_dump(mode="json")})
-
-    @classmethod
-    def read(cls, path: Path) -> "Recipe":
-        return cls.model_validate(read_versioned(path, FORMAT))

@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from shelfcast.cli.console import quietly
-from shelfcast.cli.options import settings_from
+from shelfcast.cli.options import in_workspace, settings_from
 from shelfcast.commands.compare import compare_runs
 from shelfcast.commands.reproduce import reproduce as reproduce_run
 from shelfcast.errors import InputError
@@ -21,19 +21,15 @@ def compare(arguments: Namespace) -> None:
 
 
 def reproduce(arguments: Namespace) -> int:
-    settings = settings_from(arguments)
-    workspace = Workspace(settings.workspace)
-    with quietly(workspace.log), workspace.locked():
+    with in_workspace(arguments) as (settings, workspace):
         identical, lines = reproduce_run(workspace, arguments.run, settings.jobs)
     print("\n".join(lines))
     return 0 if identical else 1
 
 
 def prune(arguments: Namespace) -> None:
-    settings = settings_from(arguments)
-    workspace = Workspace(settings.workspace)
-    if not (keep := settings.registry.keep_runs):
+    if not (keep := settings_from(arguments).registry.keep_runs):
         raise InputError("Say how many runs to keep, such as: shelfcast prune --keep 8")
-    with quietly(workspace.log), workspace.locked():
+    with in_workspace(arguments) as (settings, workspace):
         removed = pruning.prune(workspace, Versions(Store(settings)), keep)
     print(f"Removed: {', '.join(removed) or 'nothing'}. Runs kept: {len(workspace.runs())}.")

@@ -1,10 +1,14 @@
 """From parsed arguments to settings."""
 
 from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from shelfcast.cli.console import quietly
 from shelfcast.cli.parser import KEY_PREFIX
+from shelfcast.runs.workspace import Workspace
 from shelfcast.settings import Settings, load_settings
 from shelfcast.settings.load import parse_assignment
 
@@ -31,3 +35,12 @@ def overrides_from(arguments: Namespace) -> dict[str, Any]:
     if sales := getattr(arguments, "sales", None):
         overrides["data.sales"] = sales
     return overrides
+
+
+@contextmanager
+def in_workspace(arguments: Namespace) -> Iterator[tuple[Settings, Workspace]]:
+    """The settings and their workspace, which is locked and takes the log."""
+    settings = settings_from(arguments)
+    workspace = Workspace(settings.workspace)
+    with quietly(workspace.log), workspace.locked():
+        yield settings, workspace

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 # flag: (its key in params.yaml, placeholder, help)
 _GENERAL = {
-    "--workspace": ("workspace", "DIR", "the folder that holds all state (default: workspace)"),
+    "--workspace": ("workspace", "DIR", "the folder that holds all state (default: workspace)")
 }
 _READING = {
     "--output": ("output", "FILE", "also write the result here: .csv, .parquet or .xlsx"),

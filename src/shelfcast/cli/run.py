@@ -2,16 +2,15 @@
 
 from argparse import Namespace
 
-from shelfcast.cli.console import quietly
-from shelfcast.cli.options import settings_from
+from shelfcast.cli.options import in_workspace
 from shelfcast.flows.runtime.server import prefect_server
-from shelfcast.runs.workspace import Workspace
 
 
 def run(arguments: Namespace) -> None:
-    settings = settings_from(arguments)
-    workspace = Workspace(settings.workspace)
-    with quietly(workspace.log), workspace.locked(), prefect_server(workspace.prefect) as server:
+    with (
+        in_workspace(arguments) as (settings, workspace),
+        prefect_server(workspace.prefect) as server,
+    ):
         from shelfcast.runs.failures import reporting_failure
         from shelfcast.runs.run import started
 

@@ -44,10 +44,7 @@ def _against_stock(curves: Curves, measure: Measure, title: str) -> View:
             ([curves.planned(policy)], {"marker": ring, "showlegend": False}),
         ):
             stock = numbers(getattr(point, measure) for point in points)
-            hover = {
-                "text": [f"{point.target:.1%}" for point in points],
-                "hovertemplate": _HOVER,
-            }
+            hover = {"text": [f"{point.target:.1%}" for point in points], "hovertemplate": _HOVER}
             traces.append(
                 line(name, stock, [p.fill_rate for p in points], colour, **hover, **style)
             )

@@ -15,7 +15,8 @@ from shelfcast.ops.monitor import MEASURES
 from shelfcast.panel import read_panel
 from shelfcast.registry.tracking import RunRecord
 from shelfcast.runs.folder import RunFolder
-from shelfcast.runs.results import read_model_logs, read_report, read_table, read_training_plan
+from shelfcast.runs.results import read_model_logs, read_report, read_table
+from shelfcast.runs.warm_start import TrainingPlan
 from shelfcast.runs.workspace import RunState
 from shelfcast.settings import Settings
 from shelfcast.settings.secrets import without_secrets
@@ -35,7 +36,7 @@ def run_record(run: RunFolder, settings: Settings, state: RunState) -> RunRecord
     first, last = panel.dates[0].date(), panel.dates[-1].date()
     data = (state.data_hash, panel.fingerprint[:32], rows, panel.n_items, first, last)
     code = (version("shelfcast"), source_hash(), _git_commit())
-    training_plan = read_training_plan(run)
+    training_plan = TrainingPlan.read(run.training_plan)
     tags = {
         "run": run.root.name,
         "winner": verdict["winner"],

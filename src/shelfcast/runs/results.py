@@ -7,17 +7,12 @@ from shelfcast.ingest.report import IngestReport
 from shelfcast.prediction import Prediction
 from shelfcast.quality import schemas
 from shelfcast.runs.folder import RunFolder
-from shelfcast.runs.warm_start import TrainingPlan
 from shelfcast.settings.root import Settings
 from shelfcast.util.files import read_json
 
 
 def read_report(run: RunFolder) -> IngestReport:
     return IngestReport.model_validate_json(run.ingest_report.read_bytes())
-
-
-def read_training_plan(run: RunFolder) -> TrainingPlan:
-    return TrainingPlan.model_validate_json(run.training_plan.read_bytes())
 
 
 def read_model_logs(run: RunFolder) -> dict[str, ModelLog]:

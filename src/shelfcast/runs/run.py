@@ -42,10 +42,10 @@ class Run:
     def underway(self) -> Iterator[None]:
         """Put the run on record, with the reason if it fails."""
         self._store(self.settings)
-        state = RunState.read(self.folder) if self.folder.state.exists() else RunState()
+        state = RunState.read(self.folder.state) if self.folder.state.exists() else RunState()
         state.simulated, state.error = not self.settings.data.sales, None
         state.source_hash = source_hash()
-        state.write(self.folder)
+        state.write(self.folder.state)
         try:
             yield
         except Exception as error:
@@ -59,7 +59,11 @@ class Run:
         """Run a stage, unless it has already finished on the same inputs."""
         current = fingerprint(stage, self.folder, self.settings) if stage.outs else None
         whole = all((self.folder.root / place.relative).exists() for place in stage.outs)
-        if current and whole and RunState.read(self.folder).fingerprints.get(stage.name) == current:
+        if (
+            current
+            and whole
+            and RunState.read(self.folder.state).fingerprints.get(stage.name) == current
+        ):
             self.resumed.append(stage.name)
         else:
             self._execute_anew(stage, current)

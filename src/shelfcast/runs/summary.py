@@ -13,7 +13,8 @@ from shelfcast.registry.store import Store
 from shelfcast.registry.versions import CHAMPION, Versions
 from shelfcast.runs.folder import RunFolder
 from shelfcast.runs.notices import reading_notices, training_notices
-from shelfcast.runs.results import read_report, read_table, read_training_plan
+from shelfcast.runs.results import read_report, read_table
+from shelfcast.runs.warm_start import TrainingPlan
 from shelfcast.runs.workspace import RunState
 from shelfcast.settings import Settings
 from shelfcast.util.files import read_json
@@ -55,7 +56,7 @@ def reading_lines(report: IngestReport, panel: Panel, settings: Settings) -> lis
 def _preparation_lines(run: RunFolder) -> list[str]:
     counts = pd.read_parquet(run.tags, columns=["demand_type"])["demand_type"].value_counts()
     types = ", ".join(f"{counts[segment]:,} {segment}" for segment in SEGMENTS if segment in counts)
-    training_plan = read_training_plan(run)
+    training_plan = TrainingPlan.read(run.training_plan)
     moves = len(pd.read_csv(run.repairs, usecols=["taken"]))
     repair = (
         f"{moves:,} moves in {', '.join(training_plan.repaired)} items" if moves else "not applied"
@@ -119,7 +120,7 @@ def realised_lines(run: RunFolder, settings: Settings) -> list[str]:
 
 
 def _registry_line(run: RunFolder, versions: Versions) -> str:
-    made, champion = RunState.read(run).registration, versions.aliased(CHAMPION)
+    made, champion = RunState.read(run.state).registration, versions.aliased(CHAMPION)
     assert made and champion
     start = f"Run {run.root.name} registered version {made.challenger} of {versions.name}"
     if made.promoted == made.challenger:

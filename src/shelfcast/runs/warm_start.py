@@ -2,21 +2,18 @@
 
 from datetime import date
 from hashlib import sha256
-from pathlib import Path
 
 import pandas as pd
-from pydantic import BaseModel
+from pydantic import Field
 
 from shelfcast.evaluate.windows import Windows, lay_windows
 from shelfcast.panel import Panel
 from shelfcast.recipe import Recipe, Tuned
 from shelfcast.settings import Settings
-from shelfcast.util.files import read_versioned, write_json
-
-FORMAT = 1
+from shelfcast.util.stored import Stored
 
 
-class WarmStart(BaseModel):
+class WarmStart(Stored):
     settings_hash: str
     validation_origins: list[date]
     span: int
@@ -34,15 +31,8 @@ class WarmStart(BaseModel):
     def suits(self, settings: Settings) -> bool:
         return self.settings_hash == _settings_hash(settings)
 
-    def write(self, path: Path) -> None:
-        write_json(path, {"format": FORMAT, **self.model_dump(mode="json")})
 
-    @classmethod
-    def read(cls, path: Path) -> "WarmStart":
-        return cls.model_validate(read_versioned(path, FORMAT))
-
-
-class TrainingPlan(BaseModel):
+class TrainingPlan(Stored):
     """How much work a run does."""
 
     origins: tuple[int, ...]
@@ -52,8 +42,8 @@ class TrainingPlan(BaseModel):
     reason: str
     runs_since_search: int = 0
     repaired: tuple[str, ...] = ()
-    last_best: Tuned = {}
-    members: list[str] = []
+    last_best: Tuned = Field(default_factory=dict)
+    members: list[str] = Field(default_factory=list)
 
     @property
     def windows(self) -> Windows:

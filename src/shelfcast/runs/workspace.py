@@ -1,32 +1,23 @@
-"""The folder that holds all state, and the runs in it. This module imports nothing slow."""
+"""The folder that holds all state, and the runs in it."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
 
 from shelfcast.errors import InputError, ShelfcastError, did_you_mean
-from shelfcast.util.files import read_versioned, write_json
+from shelfcast.runs.folder import RunFolder
+from shelfcast.util.cache import Cache
+from shelfcast.util.stored import Stored
 
-if TYPE_CHECKING:
-    from shelfcast.runs.folder import RunFolder
-    from shelfcast.util.cache import Cache
-
-FORMAT = 1
 _SHORTEST_ID = 6
 
 
-class _Stored(BaseModel):
-    """A field's alias is its key in format 1."""
-
-    model_config = ConfigDict(validate_by_name=True, serialize_by_alias=True)
-
-
-class Registration(_Stored):
+class Registration(Stored):
     """What a run put into MLflow."""
 
     mlflow_run: str
@@ -37,7 +28,7 @@ class Registration(_Stored):
     """Of the stage results that were registered."""
 
 
-class RunState(_Stored):
+class RunState(Stored):
     """How far a run has come. The next run takes up one that is `unfinished`."""
 
     status: Literal["unfinished", "finished", "bad input"] = "unfinished"
@@ -45,24 +36,17 @@ class RunState(_Stored):
     simulated: bool = False
     fingerprints: dict[str, str] = Field(default={}, alias="stamps")
     """By finished stage, a hash of all that it depended on."""
-    seconds: dict[str, float] = {}
+    seconds: dict[str, float] = Field(default_factory=dict)
     source_hash: str | None = None
     data_hash: str | None = None
     registration: Registration | None = None
 
-    def write(self, run: "RunFolder") -> None:
-        write_json(run.state, {"format": FORMAT, **self.model_dump(mode="json")})
-
-    @classmethod
-    def read(cls, run: "RunFolder") -> "RunState":
-        return cls.model_validate(read_versioned(run.state, FORMAT))
-
     @classmethod
     @contextmanager
-    def editing(cls, run: "RunFolder") -> Iterator["RunState"]:
+    def editing(cls, run: RunFolder) -> Iterator["RunState"]:
         """Read the state, and write it back after the block."""
-        yield (state := cls.read(run))
-        state.write(run)
+        yield (state := cls.read(run.state))
+        state.write(run.state)
 
 
 @dataclass(frozen=True)
@@ -82,35 +66,31 @@ class Workspace:
         return self.root / "datasets"
 
     @property
-    def cache(self) -> "Cache":
-        from shelfcast.runs.folder import RunFolder
-
+    def cache(self) -> Cache:
         return RunFolder(self.root, self.root).cache
 
     def published(self, period: str, *, simulated: bool) -> Path:
         """Where published forecasts are kept, apart from those they cannot be compared with."""
         return self.root / "issued" / (f"simulated-{period}" if simulated else period)
 
-    def run(self, run_id: str) -> "RunFolder":
-        from shelfcast.runs.folder import RunFolder
-
+    def run(self, run_id: str) -> RunFolder:
         return RunFolder(self.root / "runs" / run_id, self.root)
 
-    def runs(self) -> list[tuple["RunFolder", RunState]]:
+    def runs(self) -> list[tuple[RunFolder, RunState]]:
         """Oldest first."""
         folders = [self.run(path.name) for path in sorted(self.root.glob("runs/*"))]
-        return [(run, RunState.read(run)) for run in folders if run.state.exists()]
+        return [(run, RunState.read(run.state)) for run in folders if run.state.exists()]
 
-    def finished(self) -> list[tuple["RunFolder", RunState]]:
+    def finished(self) -> list[tuple[RunFolder, RunState]]:
         return [(run, state) for run, state in self.runs() if state.status == "finished"]
 
-    def new_run(self) -> "RunFolder":
+    def new_run(self) -> RunFolder:
         """Runs are numbered, so that their order survives a clock that is set back."""
         taken = [path.name.partition("-")[0] for path in self.root.glob("runs/*")]
         number = max((int(each) for each in taken if each.isdecimal()), default=0) + 1
         return self.run(f"{number:05d}-{datetime.now(UTC):%Y%m%d-%H%M}")
 
-    def find(self, name: str) -> tuple["RunFolder", RunState]:
+    def find(self, name: str) -> tuple[RunFolder, RunState]:
         """A finished run by its name, its number, or the start of its MLflow run ID."""
         finished = self.finished()
         for run, state in finished:

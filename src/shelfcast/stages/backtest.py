@@ -11,7 +11,7 @@ from shelfcast.models import roster
 from shelfcast.panel import read_panel
 from shelfcast.quality import schemas
 from shelfcast.runs.folder import RunFolder
-from shelfcast.runs.results import read_training_plan
+from shelfcast.runs.warm_start import TrainingPlan
 from shelfcast.settings.root import Settings
 from shelfcast.util.files import read_json, write_json
 
@@ -20,7 +20,7 @@ def backtest(run: RunFolder, settings: Settings) -> None:
     """Forecast every window with every model."""
     panel, plan, runner = (
         read_panel(run.panel),
-        read_training_plan(run),
+        TrainingPlan.read(run.training_plan),
         ModelRunner.of(settings, run.cache),
     )
     windows, names = plan.windows, roster.expand(settings.models or (), settings)

@@ -8,7 +8,7 @@ from shelfcast.ops.gate import judge
 from shelfcast.panel import read_panel
 from shelfcast.recipe import Recipe, Selection
 from shelfcast.runs.folder import RunFolder
-from shelfcast.runs.results import read_training_plan
+from shelfcast.runs.warm_start import TrainingPlan
 from shelfcast.select.decision import calibrated
 from shelfcast.settings.root import Settings
 from shelfcast.util.files import read_json, write_json
@@ -16,7 +16,9 @@ from shelfcast.util.files import read_json, write_json
 
 def gate(run: RunFolder, settings: Settings) -> None:
     """Hold the challenger against the incumbent and the champion, and keep the winner's recipe."""
-    history = read_panel(run.panel).until(read_training_plan(run).windows.audit, settings.horizon)
+    history = read_panel(run.panel).until(
+        TrainingPlan.read(run.training_plan).windows.audit, settings.horizon
+    )
     champion = Recipe.read(run.champion_recipe) if run.champion_recipe.exists() else None
     verdict = judge(Backtest.read(run.audit), history, champion, settings, run.cache)
     if verdict.winner == "champion" and champion:

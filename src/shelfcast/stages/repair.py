@@ -10,13 +10,12 @@ from shelfcast.runs.folder import RunFolder
 from shelfcast.runs.warm_start import TrainingPlan
 from shelfcast.search.repair_choice import segments_to_repair
 from shelfcast.settings.root import Settings
-from shelfcast.util.files import write_json
 from shelfcast.util.tables import write_table
 
 
 def repair(run: RunFolder, settings: Settings) -> None:
     """Choose the segments to repair, which completes the training plan, and list the moves."""
-    panel, plan = read_panel(run.panel), TrainingPlan.model_validate_json(run.split.read_bytes())
+    panel, plan = read_panel(run.panel), TrainingPlan.read(run.split)
     if plan.full:
         repaired = segments_to_repair(panel, plan.windows, ModelRunner.of(settings, run.cache))
         plan = plan.model_copy(update={"repaired": repaired})
@@ -24,4 +23,4 @@ def repair(run: RunFolder, settings: Settings) -> None:
     now = training_data(concerned, panel.n_periods, settings.horizon, settings)
     _, moves = with_repair(now, plan.repaired, settings, run.cache)
     write_table(schemas.REPAIRS.validate(moves), run.repairs)
-    write_json(run.training_plan, plan.model_dump(mode="json"))
+    plan.write(run.training_plan)

@@ -4,7 +4,7 @@ from shelfcast.fitting.runner import ModelRunner
 from shelfcast.panel import read_panel
 from shelfcast.quality import schemas
 from shelfcast.runs.folder import RunFolder
-from shelfcast.runs.results import read_training_plan
+from shelfcast.runs.warm_start import TrainingPlan
 from shelfcast.search.tuning import Tuning, tune
 from shelfcast.settings.root import Settings
 from shelfcast.util.files import write_json
@@ -13,7 +13,7 @@ from shelfcast.util.parquet import write_frame
 
 def search(run: RunFolder, settings: Settings) -> None:
     """Tune hyperparameters, or keep the last run's."""
-    plan = read_training_plan(run)
+    plan = TrainingPlan.read(run.training_plan)
     found = Tuning.without_search(plan.last_best)
     if plan.full:
         panel, runner = read_panel(run.panel), ModelRunner.of(settings, run.cache)

@@ -7,8 +7,7 @@ from shelfcast.evaluate.backtesting import incumbent_for
 from shelfcast.evaluate.windows import shortfalls
 from shelfcast.panel import read_panel
 from shelfcast.runs.folder import RunFolder
-from shelfcast.runs.results import read_training_plan
-from shelfcast.runs.warm_start import warm_start_after
+from shelfcast.runs.warm_start import TrainingPlan, warm_start_after
 from shelfcast.select import decision, review
 from shelfcast.settings.root import Settings
 from shelfcast.util.files import read_json, write_json
@@ -19,7 +18,7 @@ def select(run: RunFolder, settings: Settings) -> None:
     """Choose weights and calibration, and score that choice on the audit window."""
     panel, plan, tested = (
         read_panel(run.panel),
-        read_training_plan(run),
+        TrainingPlan.read(run.training_plan),
         Backtest.read(run.backtest),
     )
     end = panel.future_dates(1)[0].date()

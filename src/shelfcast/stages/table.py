@@ -26,21 +26,14 @@ from shelfcast.stages.tag import tag
 from shelfcast.stages.tidy import tidy
 from shelfcast.stages.version import version
 
-_FITTING = (
-    "horizon",
-    "preset",
-    "models",
-    "hyperparameters",
-    "custom_models",
-    "seed",
-    "compute",
-    "repair",
-    "tags",
-    "policy.class_c",
-    "policy.costly_items",
-    "policy.routing",
-)
+_MODELS = ("preset", "models", "hyperparameters", "custom_models", "seed", "compute")
+_ROUTING = ("policy.class_c", "policy.costly_items", "policy.routing")
+_FITTING = ("horizon", *_MODELS, "repair", "tags", *_ROUTING)
 _METRIC = ("select.metric", "select.under_weight")
+
+_TRAINING = (Files.panel, Files.training_plan)
+_TRIALS = (Files.trials, Files.trial_winners)
+_SELECTION = (Files.challenger, Files.audit, Files.selection_report)
 
 STAGES = (
     Stage(
@@ -70,56 +63,30 @@ STAGES = (
         outs=(Files.training_plan, Files.repairs),
     ),
     Stage(
-        search,
-        params=(*_FITTING, *_METRIC, "search"),
-        deps=(Files.panel, Files.training_plan),
-        outs=(Files.tuned, Files.trials, Files.trial_winners),
+        search, params=(*_FITTING, *_METRIC, "search"), deps=_TRAINING, outs=(Files.tuned, *_TRIALS)
     ),
     Stage(
         backtest,
         params=(*_FITTING, "select.strategy"),
-        deps=(Files.panel, Files.training_plan, Files.tuned),
+        deps=(*_TRAINING, Files.tuned),
         outs=(Files.backtest, Files.model_logs),
     ),
     Stage(
         select,
         params=(*_FITTING, "policy.error_limit", "backtest", "search", "select"),
-        deps=(Files.panel, Files.training_plan, Files.tuned, Files.backtest),
-        outs=(
-            Files.challenger,
-            Files.warm_start,
-            Files.audit,
-            Files.item_errors,
-            Files.selection_report,
-        ),
+        deps=(*_TRAINING, Files.tuned, Files.backtest),
+        outs=(*_SELECTION, Files.warm_start, Files.item_errors),
     ),
     Stage(
         compare,
         params=("select",),
-        deps=(
-            Files.backtest,
-            Files.audit,
-            Files.challenger,
-            Files.model_logs,
-            Files.selection_report,
-            Files.tags,
-            Files.trials,
-            Files.trial_winners,
-        ),
+        deps=(*_SELECTION, *_TRIALS, Files.backtest, Files.model_logs, Files.tags),
         outs=(Files.tables, Files.metrics),
     ),
     Stage(
         gate,
         params=("gate", *_METRIC),
-        deps=(
-            Files.panel,
-            Files.training_plan,
-            Files.backtest,
-            Files.audit,
-            Files.challenger,
-            Files.selection_report,
-            Files.champion_recipe,
-        ),
+        deps=(*_TRAINING, *_SELECTION, Files.backtest, Files.champion_recipe),
         outs=(Files.verdict, Files.recipe),
     ),
     Stage(fit, deps=(Files.panel, Files.recipe), outs=(Files.forecaster, Files.prediction)),
@@ -139,23 +106,10 @@ STAGES = (
         report,
         params=("report", "tags", "select.metric", "policy.error_limit", "plan.review"),
         deps=(
-            Files.panel,
-            Files.ingest_report,
-            Files.quality_report,
-            Files.tags,
-            Files.repairs,
-            Files.model_logs,
-            Files.audit,
-            Files.item_errors,
-            Files.selection_report,
-            Files.tables,
-            Files.verdict,
-            Files.prediction,
-            Files.plan,
-            Files.plan_notes,
-            Files.issued,
-            Files.realised,
-            Files.simulation,
+            *(Files.panel, Files.ingest_report, Files.quality_report, Files.tags, Files.repairs),
+            *(Files.model_logs, *_SELECTION, Files.item_errors, Files.tables, Files.verdict),
+            *(Files.prediction, Files.plan, Files.plan_notes),
+            *(Files.issued, Files.realised, Files.simulation),
         ),
         outs=(Files.report,),
     ),
