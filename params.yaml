@@ -4,7 +4,7 @@
 workspace: workspace
 # A further copy of the result: .csv, .parquet or .xlsx.
 output: null
-# Monthly rows are forecast by month, unless the command line asks for weeks.
+# Monthly rows are forecast by month, unless a flag or your own file asks for weeks.
 period: week  # day | week | month
 # Periods to forecast.
 horizon: 3

@@ -31,6 +31,7 @@ class _Handover(BaseModel):
     folder: Path
     """What relative paths are relative to."""
     settings: Settings
+    choices: dict[str, list[str]] | None = None
 
 
 @flow(name=retrain.name, persist_result=False)
@@ -42,12 +43,12 @@ def scheduled_retrain() -> None:
     with (
         reporting_failure(settings),
         Workspace(settings.workspace).locked(),
-        started(settings) as run,
+        started(settings, handover.choices) as run,
     ):
         print("\n".join(retrain.fn(run)))  # as this flow run, not as a subflow
 
 
-def serve(settings: Settings, server: Server) -> None:
+def serve(settings: Settings, server: Server, choices: dict[str, list[str]] | None = None) -> None:
     """Until interrupted. The schedule is paused while nothing serves it."""
     schedule = settings.schedule
     check_settings(settings)
@@ -57,7 +58,7 @@ def serve(settings: Settings, server: Server) -> None:
     except InputError as error:  # not fatal: the first export may be yet to come
         progress.announce(f"Warning: a run would fail now. {error}")
     server.wait()
-    handover = _Handover(folder=Path.cwd(), settings=settings)
+    handover = _Handover(folder=Path.cwd(), settings=settings, choices=choices)
     os.environ[_HANDOVER] = handover.model_dump_json(exclude_unset=True)
     progress.announce(
         f"Serving {retrain.name}/{settings.registry.name} through {redact(server.url)}. "

@@ -10,6 +10,8 @@ from finished_run import finished_run
 from pipeline import as_ledger
 from shelfcast.cli import main
 from shelfcast.panel import read_panel
+from shelfcast.runs.workspace import RunState
+from shelfcast.settings.template import default_params
 from shelfcast.util.files import read_json
 from support import make_panel, mixed_panel
 
@@ -104,6 +106,21 @@ def test_when_params_change_the_policy_then_it_applies_and_their_output_is_spare
 
     assert set(read("workspace/plan.csv")["service_level"]) == {0.99}
     assert not (tmp_path / "mine.csv").exists()
+
+
+def test_when_params_hold_the_default_then_it_wins_if_the_user_wrote_it(run, tmp_path):
+    def level(params, run_took_it_from=None):
+        (tmp_path / "params.yaml").write_text(params)
+        with RunState.editing(run) as state:
+            state.choices = {str(tmp_path / str(run_took_it_from)): ["plan.service_level"]}
+        assert main(["plan"]) == 0
+        return read("workspace/plan.csv")["service_level"]["007"]
+
+    assert level("plan: {service_level: 0.95}") == 0.95
+    assert level("plan: {replay: {periods: 5}}") == 0.9
+    assert level(default_params()) == 0.9
+    assert level(default_params(), run_took_it_from="other.yaml") == 0.9
+    assert level(default_params(), run_took_it_from="params.yaml") == 0.95
 
 
 def test_when_a_workbook_is_asked_for_then_it_has_orders_and_notes_and_text_stays_text(run):

@@ -4,7 +4,7 @@ import pytest
 
 from shelfcast import InputError
 from shelfcast.settings import load_settings
-from shelfcast.settings.load import parse_assignment
+from shelfcast.settings.load import chosen_keys, parse_assignment
 from shelfcast.settings.template import default_params
 
 PARAMS = Path(__file__).parents[2] / "params.yaml"
@@ -37,6 +37,15 @@ def test_when_a_key_is_set_then_it_wins_over_the_file_and_the_preset(tmp_path):
     settings = load_settings(file, dict([parse_assignment("search.trials=0")]))
     assert (settings.search.trials, settings.search.sampler) == (0, "tpe")
     assert settings.select.strategy == "auto"
+
+
+def test_when_a_file_holds_defaults_then_they_are_choices_unless_it_was_generated(tmp_path):
+    own, copy = tmp_path / "own.yaml", tmp_path / "copy.yaml"
+    own.write_text("period: week\nhorizon: 3\ndata: {roles: {price: Net}}\n")
+    copy.write_text(default_params().replace("horizon: 3", "horizon: 5"))
+
+    assert chosen_keys(own) == {"period": "week", "horizon": 3, "data.roles": {"price": "Net"}}
+    assert chosen_keys(copy) == {"horizon": 5}
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])

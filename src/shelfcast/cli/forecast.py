@@ -3,7 +3,6 @@
 import tempfile
 from argparse import Namespace
 from collections.abc import Mapping
-from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +11,7 @@ from shelfcast.cli.options import overrides_from, params_file, settings_from
 from shelfcast.errors import InputError
 from shelfcast.runs.workspace import Workspace
 from shelfcast.settings import Settings, load_settings
+from shelfcast.settings.load import chosen_keys
 
 
 def forecast(arguments: Namespace) -> None:
@@ -33,7 +33,7 @@ def forecast(arguments: Namespace) -> None:
         champion = versions.champion()
         versions.fetch(champion, "", Path(scratch, "bundle"))
         bundle = Bundle.load(Path(scratch, "bundle"), workspace.cache)
-        settings = _with_defaults(arguments, settings, bundle.defaults)
+        settings = _with_defaults(arguments, bundle.defaults)
         panel, lines = None, []
         with parallel.using(parallel.local_workers(settings.jobs)):
             if settings.data.sales:
@@ -50,11 +50,10 @@ def forecast(arguments: Namespace) -> None:
     print(*lines, f"Forecast: {output}", sep="\n")
 
 
-def _with_defaults(arguments: Namespace, given: Settings, defaults: Mapping[str, Any]) -> Settings:
-    """The champion's settings stand in for those that are neither given nor changed in the file."""
-    untouched = {
-        k: v for k, v in defaults.items() if attrgetter(k)(given) == attrgetter(k)(Settings())
-    }
+def _with_defaults(arguments: Namespace, defaults: Mapping[str, Any]) -> Settings:
+    """The champion's settings stand in for those that neither a flag nor the file chooses."""
+    chosen = chosen_keys(params_file(arguments))
+    untouched = {key: value for key, value in defaults.items() if key not in chosen}
     settings = load_settings(params_file(arguments), untouched | overrides_from(arguments))
     if settings.period != defaults["period"]:
         raise InputError(

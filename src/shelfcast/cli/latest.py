@@ -2,12 +2,13 @@
 
 from argparse import Namespace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from shelfcast.cli.options import overrides_from, settings_from
+from shelfcast.cli.options import overrides_from, params_file, settings_from
 from shelfcast.errors import InputError
-from shelfcast.runs.workspace import Workspace
+from shelfcast.runs.workspace import RunState, Workspace
 from shelfcast.settings import Settings, load_settings
+from shelfcast.settings.load import chosen_keys, written_keys
 from shelfcast.util.files import read_json
 
 if TYPE_CHECKING:
@@ -26,14 +27,20 @@ def latest_run(workspace: Workspace) -> "RunFolder":
 
 
 def settings_for(run: "RunFolder", arguments: Namespace) -> Settings:
-    """The run's own settings, then any plan keys that params.yaml changes, then the flags."""
+    """The run's own settings, then the plan keys in params.yaml, then the flags."""
     now, typed = settings_from(arguments), overrides_from(arguments)
-    plan = now.plan.model_dump(exclude_defaults=True)
-    changed = {f"plan.{key}": value for key, value in plan.items()}
-    kept = load_settings(overrides=read_json(run.settings) | changed | typed)
+    kept = load_settings(overrides=read_json(run.settings) | _plan_keys(run, arguments) | typed)
     # The stored settings have their preset filled in, so another preset has to replace all that.
     fresh = ("workspace", "jobs", *(_EFFORT if {"preset", "models"} & set(typed) else ()))
     return kept.model_copy(update={key: getattr(now, key) for key in fresh})
+
+
+def _plan_keys(run: "RunFolder", arguments: Namespace) -> dict[str, Any]:
+    """A default in the generated file counts too, if that line has been changed back to it."""
+    if not (file := params_file(arguments)):
+        return {}
+    keys = {*chosen_keys(file), *RunState.read(run.state).choices.get(str(file.resolve()), ())}
+    return {k: v for k, v in written_keys(file).items() if k in keys and k.startswith("plan.")}
 
 
 def typed_output(arguments: Namespace) -> Path | None:

@@ -10,7 +10,7 @@ from shelfcast.cli.console import quietly
 from shelfcast.cli.parser import KEY_PREFIX
 from shelfcast.runs.workspace import Workspace
 from shelfcast.settings import Settings, load_settings
-from shelfcast.settings.load import parse_assignment
+from shelfcast.settings.load import chosen_keys, parse_assignment
 
 _DEFAULT_PARAMS = Path("params.yaml")
 
@@ -24,6 +24,12 @@ def params_file(arguments: Namespace) -> Path | None:
     if arguments.params:
         return Path(arguments.params)
     return _DEFAULT_PARAMS if _DEFAULT_PARAMS.is_file() else None
+
+
+def choices_from(arguments: Namespace) -> dict[str, list[str]]:
+    """For a run's record: the keys that the user chose in the settings file, under its path."""
+    file = params_file(arguments)
+    return {str(file.resolve()): list(chosen_keys(file))} if file else {}
 
 
 def overrides_from(arguments: Namespace) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from shelfcast.cli.options import in_workspace
+from shelfcast.cli.options import choices_from, in_workspace
 from shelfcast.flows.runtime.server import prefect_server
 
 
@@ -14,7 +14,8 @@ def run(arguments: Namespace) -> None:
         from shelfcast.runs.failures import reporting_failure
         from shelfcast.runs.run import started
 
-        with reporting_failure(settings), started(settings) as run, server.connected():
+        choices = choices_from(arguments)
+        with reporting_failure(settings), started(settings, choices) as run, server.connected():
             from shelfcast.flows.retrain import retrain
 
             summary = retrain(run)

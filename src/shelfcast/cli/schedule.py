@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from shelfcast.cli.console import quietly
-from shelfcast.cli.options import settings_from
+from shelfcast.cli.options import choices_from, settings_from
 from shelfcast.errors import InputError
 from shelfcast.flows.runtime.server import prefect_server
 from shelfcast.runs.workspace import Workspace
@@ -20,5 +20,5 @@ def schedule(arguments: Namespace) -> None:
     ):
         from shelfcast.flows.schedule import serve
 
-        serve(settings, server)
+        serve(settings, server, choices_from(arguments))
     print("The schedule is paused. Start it again with the same command.")

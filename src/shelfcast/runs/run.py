@@ -39,12 +39,12 @@ class Run:
         return self.folder.root.name
 
     @contextmanager
-    def underway(self) -> Iterator[None]:
+    def underway(self, choices: dict[str, list[str]] | None = None) -> Iterator[None]:
         """Put the run on record, with the reason if it fails."""
         self._store(self.settings)
         state = RunState.read(self.folder.state) if self.folder.state.exists() else RunState()
         state.simulated, state.error = not self.settings.data.sales, None
-        state.source_hash = source_hash()
+        state.source_hash, state.choices = source_hash(), choices or {}
         state.write(self.folder.state)
         try:
             yield
@@ -88,10 +88,10 @@ class Run:
 
 
 @contextmanager
-def started(settings: Settings) -> Iterator[Run]:
+def started(settings: Settings, choices: dict[str, list[str]] | None = None) -> Iterator[Run]:
     """Start or resume a run. A bad setting or a missing file is refused before any slow work."""
     check_settings(settings)
-    with (run := Run(settings)).underway():
+    with (run := Run(settings)).underway(choices):
         check_files(settings)
         yield run
 

@@ -37,6 +37,8 @@ class RunState(Stored):
     fingerprints: dict[str, str] = Field(default={}, alias="stamps")
     """By finished stage, a hash of all that it depended on."""
     seconds: dict[str, float] = Field(default_factory=dict)
+    choices: dict[str, list[str]] = Field(default_factory=dict)
+    """By settings file, the keys that the user had chosen in it."""
     source_hash: str | None = None
     data_hash: str | None = None
     registration: Registration | None = None

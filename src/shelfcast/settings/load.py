@@ -1,6 +1,6 @@
 """From params.yaml, flags and `--set` to validated settings."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,13 +9,14 @@ from pydantic import ValidationError
 
 from shelfcast.errors import InputError
 from shelfcast.settings.root import Settings
+from shelfcast.settings.section import Section
 
 
 def load_settings(file: Path | None = None, overrides: Mapping[str, Any] | None = None) -> Settings:
     """The defaults, then the file, then overrides by dotted key; the preset fills what is left."""
     given = _read(file) if file else {}
     if given.get("period") == Settings.model_fields["period"].default:
-        del given["period"]  # params.yaml spells out every default, which is not a choice
+        del given["period"]  # monthly rows cannot give weeks, so they choose their own period
     for key, value in (overrides or {}).items():
         _assign(given, key, value)
     try:
@@ -23,6 +24,24 @@ def load_settings(file: Path | None = None, overrides: Mapping[str, Any] | None 
     except ValidationError as error:
         source = f"{file} or on the command line" if file else "the settings"
         raise InputError(f"Bad value in {source}:\n{_explain(error)}") from None
+
+
+def written_keys(file: Path | None) -> dict[str, Any]:
+    """Every value in a settings file, by dotted key."""
+    return dict(_flattened(_read(file), Settings())) if file else {}
+
+
+def chosen_keys(file: Path | None) -> dict[str, Any]:
+    """The keys that a user wrote, even if they equal the defaults.
+
+    A copy of the generated params.yaml spells out every default, so only its changes are choices.
+    """
+    written = written_keys(file)
+    defaults = dict(_flattened(Settings().model_dump(mode="json"), Settings()))
+    changed = {key: value for key, value in written.items() if value != defaults.get(key, ...)}
+    # Most rather than all, since a copy from an earlier release lacks the newer keys.
+    is_generated = len(written) - len(changed) > len(defaults) / 2
+    return changed if is_generated else written
 
 
 def parse_assignment(text: str) -> tuple[str, Any]:
@@ -52,6 +71,14 @@ def _read(file: Path) -> dict[str, Any]:
     if not isinstance(content, dict | None):
         raise InputError(f"{file} must hold `key: value` lines, such as `horizon: 3`.")
     return content or {}
+
+
+def _flattened(given: dict[str, Any], section: Section) -> Iterator[tuple[str, Any]]:
+    for key, value in given.items():
+        if isinstance(value, dict) and isinstance(inner := vars(section).get(key), Section):
+            yield from ((f"{key}.{name}", leaf) for name, leaf in _flattened(value, inner))
+        else:
+            yield str(key), value
 
 
 def _assign(tree: dict[str, Any], dotted: str, value: Any) -> None:
