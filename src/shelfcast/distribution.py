@@ -1,7 +1,7 @@
 """The distribution of future demand, for single periods and for totals over several."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -15,8 +15,9 @@ from shelfcast.util.parquet import read_arrays, write_arrays
 SCORES: np.ndarray = ndtri(np.array(LEVELS))
 """`LEVELS` as standard normal scores, the axis along which quantiles are interpolated."""
 
-_PATHS = 1024
-_CHUNK = 4096
+PATHS = 1024
+_BATCH = 1024
+"""Item-steps simulated at once."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,27 +53,52 @@ class Distribution:
 
         `periods` may be fractional and may differ by item; so may `levels`, as items x levels.
         """
-        covered = self._covered(periods)
-        wanted = np.broadcast_to(levels, (len(covered), np.shape(levels)[-1]))
-        position = np.clip(wanted * _PATHS - 0.5, 0, _PATHS - 1)
-        below = np.minimum(position.astype(int), _PATHS - 2)
+        self._covered(spans := np.broadcast_to(periods, len(self.mean)))
+        wanted = np.broadcast_to(levels, (len(spans), np.shape(levels)[-1]))
         result = np.empty(wanted.shape)
-        for correlation in np.unique(self.correlation):
-            paths = _path_weights(self.mean.shape[1], float(correlation))
-            alike = np.flatnonzero(self.correlation == correlation)
-            for rows in np.split(alike, range(_CHUNK, len(alike), _CHUNK)):
-                totals = self.take(rows)._sorted_totals(covered[rows], paths)
-                low = np.take_along_axis(totals, below[rows], axis=1)
-                high = np.take_along_axis(totals, below[rows] + 1, axis=1)
-                result[rows] = low + (position[rows] - below[rows]) * (high - low)
-        return self._tidy(result)
+        for rows, demand in self.paths(spans, np.ceil(spans).astype(int)):
+            totals = until(demand, spans[rows], self.whole[rows])
+            result[rows] = path_quantiles(np.sort(totals), wanted[rows])
+        return result
 
-    def _sorted_totals(self, covered: np.ndarray, paths: np.ndarray) -> np.ndarray:
-        counted = (self.quantiles * covered[:, :, None]).reshape(len(covered), -1)
-        totals = np.sort(np.maximum(counted @ paths, 0.0), axis=1)
+    def paths(
+        self, spans: np.ndarray, steps: np.ndarray
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Simulated demand so far, in batches of rows: (steps + 1) x rows x `PATHS`, from zero.
+
+        Each item is simulated for its own `steps`, and the rows of a batch have the same number.
+        Past the last forecast step, the average step repeats. An item's paths are the same
+        whatever other items there are, and are scaled towards its mean over its `spans`.
+        """
+        for correlation in np.unique(self.correlation):
+            alike = np.flatnonzero(self.correlation == correlation)
+            weights = _path_weights(int(steps[alike].max()), float(correlation))
+            for count in np.unique(steps[alike]):
+                group, size = alike[steps[alike] == count], _BATCH // (count + 1) + 1
+                for rows in np.split(group, range(size, len(group), size)):
+                    yield rows, self.take(rows).over(count)._simulated(spans[rows], weights[:count])
+
+    def over(self, steps: int) -> "Distribution":
+        """Cut to a number of steps, or continued to it with the average step."""
+
+        def fitted(values: np.ndarray) -> np.ndarray:
+            more = max(steps - values.shape[1], 0)
+            return np.hstack(
+                [values[:, :steps], values.mean(axis=1, keepdims=True).repeat(more, 1)]
+            )
+
+        return replace(self, mean=fitted(self.mean), quantiles=fitted(self.quantiles))
+
+    def _simulated(self, spans: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        quantiles = self.quantiles.transpose(1, 0, 2)
         # A long total hangs on the mean, which the blend knows better than a few quantiles do.
-        drift = np.clip(ratio((self.mean * covered).sum(axis=1), totals.mean(axis=1), 1.0), 0.5, 2)
-        return np.asarray(totals * (drift ** (1 - 1 / np.maximum(covered.sum(axis=1), 1)))[:, None])
+        implied = np.einsum("sil,sl,is->i", quantiles, weights.mean(axis=2), self._covered(spans))
+        drift = np.clip(ratio(self.total_mean(spans), implied, 1.0), 0.5, 2)
+        quantiles = quantiles * (drift ** (1 - 1 / np.maximum(spans, 1)))[:, None]
+        demand = np.zeros((len(weights) + 1, len(spans), PATHS))
+        for step, (own, weight) in enumerate(zip(quantiles, weights, strict=True)):
+            np.add(demand[step], np.maximum(own @ weight, 0.0), out=demand[step + 1])
+        return np.rint(demand, out=demand, where=self.whole[:, None])
 
     def _covered(self, periods: np.ndarray | float) -> np.ndarray:
         """How much of each step lies within `periods`."""
@@ -116,10 +142,34 @@ def interpolation(scores: np.ndarray) -> np.ndarray:
     return matrix
 
 
-def _path_weights(steps: int, correlation: float) -> np.ndarray:
-    """The matrix that turns an item's quantiles, step after step, into simulated totals."""
+def until(demand: np.ndarray, periods: np.ndarray, whole: np.ndarray) -> np.ndarray:
+    """From `Distribution.paths`, each row's demand in its first `periods`: rows x `PATHS`."""
+    rows, step = np.arange(len(periods)), np.ceil(periods).astype(int)
+    totals = demand[step, rows]
+    if (spare := step - periods).any():
+        totals -= spare[:, None] * (totals - demand[step - 1, rows])
+        np.rint(totals, out=totals, where=whole[:, None])
+    return np.asarray(totals)
+
+
+def path_quantiles(ordered: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """From sorted paths, the least values that cover these shares of them: rows x levels."""
+    ranks = np.clip(np.ceil(levels * PATHS).astype(int) - 1, 0, PATHS - 1)
+    return np.take_along_axis(ordered, ranks, axis=1)
+
+
+def path_scores(steps: int, correlation: float) -> np.ndarray:
+    """Equally correlated normal scores, steps x `PATHS`. More steps leave the first as they are."""
     from scipy.stats import qmc
 
-    draws = ndtri(qmc.Sobol(steps + 1, seed=0).random(_PATHS).clip(1e-6, 1 - 1e-6))
-    scores = np.sqrt(correlation) * draws[:, :1] + np.sqrt(1 - correlation) * draws[:, 1:]
-    return np.vstack([interpolation(scores[:, step]) for step in range(steps)])
+    points = (qmc.Sobol(steps + 1, scramble=False).random(PATHS) * PATHS).astype(int)
+    # SciPy's own scrambling would differ with the number of steps.
+    shifts = (np.random.default_rng(0).random(steps + 1) * PATHS).astype(int)
+    draws = ndtri(((points ^ shifts) + 0.5) / PATHS).T
+    return np.asarray(np.sqrt(correlation) * draws[:1] + np.sqrt(1 - correlation) * draws[1:])
+
+
+def _path_weights(steps: int, correlation: float) -> np.ndarray:
+    """What turns each step's quantiles into simulated demand: steps x `LEVELS` x `PATHS`."""
+    matrices = [interpolation(scores) for scores in path_scores(steps, correlation)]
+    return np.reshape(matrices, (steps, len(LEVELS), PATHS))

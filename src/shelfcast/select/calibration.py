@@ -81,12 +81,10 @@ def _calibrate_segment(truth: Backtest, mean: np.ndarray) -> SegmentCalibration:
     # A few calm windows say little about the next one, so narrowing is trusted less than widening.
     shifts = (np.where(best * SCORES > 0, trust, trust / 2) * best).round(3).tolist()
     fitted = Distribution(
-        mean, _shifted(mixture, shifts), np.zeros(len(mean)), np.zeros(len(mean), dtype=bool)
+        mean, _shifted(mixture, shifts), np.zeros(len(mean)), truth.tags["whole"].to_numpy(bool)
     )
     usual = SegmentCalibration().correlation
-    correlation = (
-        trust * best_correlation(fitted, truth.actual, emphasis, usual) + (1 - trust) * usual
-    )
+    correlation = trust * best_correlation(fitted, truth.actual, usual) + (1 - trust) * usual
     return SegmentCalibration(weights=weights, shifts=shifts, correlation=round(correlation, 3))
 
 
