@@ -22,6 +22,7 @@ stages:
     outs:
     - data/interim/inputs
     - data/interim/panel
+    - data/interim/open_orders.parquet
     - reports/ingest.json
     - reports/rejects.csv
   check:
@@ -228,6 +229,7 @@ stages:
     deps:
     - src/shelfcast
     - data/interim/panel
+    - data/interim/open_orders.parquet
     - reports/ingest.json
     - models/forecaster
     - data/interim/prediction

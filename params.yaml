@@ -4,7 +4,7 @@
 workspace: workspace
 # A further copy of the result: .csv, .parquet or .xlsx.
 output: null
-# Monthly rows are forecast by month, unless a flag or your own file asks for weeks.
+# Monthly rows are forecast by month, unless the command line asks for weeks.
 period: week  # day | week | month
 # Periods to forecast.
 horizon: 3
@@ -55,6 +55,8 @@ data:
   in_stock: null
   # An item master: category, price, lead time, class, stock on hand.
   items: null
+  # Orders that are placed and not yet delivered: item, due date, quantity.
+  open_orders: null
   # Item columns whose names are not recognised, such as {on_hand: Free, price: Net}.
   roles: {}
   # Leave out the items that sold fewer units than this in the whole history.
@@ -197,16 +199,28 @@ compute:
   devices: auto
   precision: "32-true"  # 32-true | 64-true | 16-mixed | bf16-mixed
 
-# The stock policy: at each review, order up to a quantile of demand until the next arrival.
+# The stock policy: what to order at each review, to last until the next order arrives.
 plan:
   # The chance of getting through a review cycle without running out.
   service_level: 0.95
   # Levels that replace it for some ABC classes, such as {A: 0.98, C: 0.9}.
   service_by_class: {}
+  # The share of demand to serve from stock, with the least stock value: 0.95, or by class such as
+  # {A: 0.98, B: 0.95}. It replaces service levels and costs.
+  fill_rate: null
   # Of one unit short. With holding_cost it sets the level. An item column of this name wins.
   shortage_cost: null
   # Of keeping one unit for one period. An item column of this name wins.
   holding_cost: null
+  # The shortage cost as a share of the price, such as 0.3. An item column of this name wins.
+  margin: null
+  # The holding cost as a yearly share of the price, such as 0.25.
+  holding_rate: null
+  # Demand that finds no stock is lost, or waits as a backorder. Null means lost for the items that
+  # have costs, and backorder for the rest.
+  unmet: null
+  # The most that one review's orders may be worth, at the items' prices.
+  budget: null
   # For items that have none of their own, in lead_time_unit.
   lead_time: 2.0
   # Of lead_time, and of the item column unless its name gives one. period is the forecast's.
@@ -219,8 +233,8 @@ plan:
     periods: null
     # Periods between refits of the models. They see each new period's sales in between.
     refit_every: 13
-    # What becomes of demand that finds no stock.
-    unmet: backorder  # backorder | lost
+    # lost or backorder, whatever the plan assumes. Null means as plan.unmet.
+    unmet: null
     # Beyond this many items, a seeded sample is replayed.
     max_items: 10000
 

@@ -1,7 +1,7 @@
 """The distribution of future demand, for single periods and for totals over several."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -25,18 +25,21 @@ class Distribution:
     """`mean` is items x steps, and `quantiles` items x steps x `LEVELS`.
 
     `correlation` ties an item's steps together in a Gaussian copula. `whole` marks the items that
-    sell in whole units.
+    sell in whole units. `unforeseen` is the share of demand that is expected in sales too large
+    for any quantile.
     """
 
     mean: np.ndarray
     quantiles: np.ndarray
     correlation: np.ndarray
     whole: np.ndarray
+    unforeseen: np.ndarray = field(default_factory=lambda: np.zeros(1))
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "unforeseen", np.broadcast_to(self.unforeseen, len(self.mean)))
 
     def take(self, rows: np.ndarray) -> "Distribution":
-        return Distribution(
-            self.mean[rows], self.quantiles[rows], self.correlation[rows], self.whole[rows]
-        )
+        return Distribution(**{name: values[rows] for name, values in vars(self).items()})
 
     def at(self, levels: Sequence[float]) -> np.ndarray:
         """Quantiles of each period's demand: items x steps x levels."""
@@ -119,6 +122,7 @@ class Distribution:
             "quantiles": self.quantiles.reshape(-1, self.mean.shape[1] * len(LEVELS)),
             "correlation": self.correlation[:, None],
             "whole": self.whole[:, None].astype(np.int8),
+            "unforeseen": self.unforeseen[:, None],
         }
         with replacing(path) as scratch:
             write_arrays(arrays, scratch)
@@ -128,7 +132,9 @@ class Distribution:
         arrays = read_arrays(path)
         mean = arrays["mean"]
         quantiles = arrays["quantiles"].reshape(*mean.shape, len(LEVELS))
-        return cls(mean, quantiles, arrays["correlation"][:, 0], arrays["whole"][:, 0] > 0)
+        correlation, whole = arrays["correlation"][:, 0], arrays["whole"][:, 0] > 0
+        unforeseen = arrays.get("unforeseen", np.zeros((1, 1)))[:, 0]
+        return cls(mean, quantiles, correlation, whole, unforeseen)
 
 
 def interpolation(scores: np.ndarray) -> np.ndarray:

@@ -55,6 +55,8 @@ class SegmentCalibration(_Frozen):
     """By step, then level: how far to move the level, in standard normal units."""
     correlation: float = 0.1
     """Between the errors of different steps, for totals over several periods."""
+    unforeseen: float = 0.0
+    """The share of demand that comes above the highest quantile, for fill rates."""
 
 
 class Recipe(_Frozen, Stored):

@@ -1,5 +1,6 @@
 import webbrowser
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -9,7 +10,9 @@ from finished_run import finished_run
 
 from pipeline import as_ledger
 from shelfcast.cli import main
+from shelfcast.ingest import replay
 from shelfcast.panel import read_panel
+from shelfcast.runs.fingerprints import sources_hash
 from shelfcast.runs.workspace import RunState
 from shelfcast.settings.template import default_params
 from shelfcast.util.files import read_json
@@ -99,6 +102,64 @@ def test_when_todays_stock_is_given_then_orders_follow_it_under_the_runs_policy(
     assert "stock.csv lacks 2 items" in capsys.readouterr().out
 
 
+def test_when_a_run_has_open_orders_then_it_keeps_them_until_newer_ones_are_given(
+    tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    orders = tmp_path / "orders.csv"
+    orders.write_text("item,date,quantity\nitem0,2021-05-31,4\nitem1,2021-05-03,6\n")
+    panel = make_panel(np.full((2, 20), 5), on_hand=0, on_order=99)
+    run, settings = finished_run(tmp_path, panel, data__open_orders=str(orders))
+    before = sources_hash(settings)
+
+    def on_order(*flags):
+        assert main(["plan", *flags]) == 0
+        return read("workspace/plan.csv")["on_order"].tolist()
+
+    orders.write_text("item,date,quantity\nitem1,2021-05-24,1\n")
+    (tmp_path / "stock.csv").write_text("item,on_hand,on_order\nitem0,0,2\nitem1,0,3\n")
+
+    assert read(run.plan)["needs_review"].fillna("").tolist() == ["", "overdue order"]
+    assert sources_hash(settings) != before
+    assert "2021-05-31" in Path(replay(settings, run.inputs).data.open_orders).read_text()
+    assert on_order() == [4, 6]
+    assert on_order("--open-orders", "orders.csv") == [0, 1]
+    assert on_order("--items", "stock.csv") == [2, 3]
+    assert on_order("--items", "stock.csv", "--open-orders", "orders.csv") == [0, 1]
+
+
+def test_when_a_stock_or_order_file_is_bad_then_the_row_is_named_and_the_last_plan_stays(
+    run, tmp_path, capsys
+):
+    assert main(["plan"]) == 0
+    last = (tmp_path / "workspace/plan.csv").read_bytes()
+    (tmp_path / "stock.csv").write_text("item,on_hand\n007,3\nx,lots\n")
+    (tmp_path / "orders.csv").write_text("item,date,quantity\nx,2022-03-01,-4\n")
+
+    assert main(["plan", "--items", "stock.csv"]) == 2
+    assert main(["plan", "--open-orders", "orders.csv"]) == 2
+
+    said = capsys.readouterr().err
+    assert "stock.csv, line 3: 'on_hand' is 'lots'. Write a number there." in said
+    assert "orders.csv, line 2: 'quantity' is '-4'. Write 0 or more there." in said
+    assert (tmp_path / "workspace/plan.csv").read_bytes() == last
+
+
+def test_when_a_run_has_alerts_and_suppliers_then_the_workbook_has_their_sheets(run, tmp_path):
+    run.alerts.write_text(
+        "item,kind,date\n007,sudden stop,2022-01-03\nNA,suspect value,2022-01-03\n"
+    )
+    (tmp_path / "stock.csv").write_text("item,Supplier\n007,=cmd()\nNA,=cmd()\nx,0042\n")
+
+    assert main(["plan", "--items", "stock.csv", "--output", "plan.xlsx"]) == 0
+
+    book = openpyxl.load_workbook("plan.xlsx")
+    assert {cell.value for cell in book["To review"]["A"][1:]} == {"007", "NA"}
+    suppliers = {cell.value: cell.data_type for cell in book["Suppliers"]["A"][1:]}
+    assert suppliers == {"=cmd()": "s", "0042": "s"}
+    assert book["Excess and dead"]["A2"].value == "=1+1"
+
+
 def test_when_params_change_the_policy_then_it_applies_and_their_output_is_spared(run, tmp_path):
     (tmp_path / "params.yaml").write_text("output: mine.csv\nplan: {service_level: 0.99}\n")
 
@@ -136,10 +197,19 @@ def test_when_a_workbook_is_asked_for_then_it_has_orders_and_notes_and_text_stay
 def test_when_the_latest_run_is_simulated_then_its_report_shows_the_result(run, capsys):
     assert "Service against stock" not in run.report.read_text()
 
-    assert main(["simulate", "--jobs", "1", "--set", "plan.replay.periods=8"]) == 0
+    costs = ["--set", "plan.shortage_cost=9", "--set", "plan.holding_cost=1"]
 
-    assert "plan 90.0%" in capsys.readouterr().out
-    assert set(pd.read_csv("workspace/simulation.csv")["policy"]) == {"shelfcast", "incumbent"}
+    assert main(["simulate", "--jobs", "1", "--set", "plan.replay.periods=8", *costs]) == 0
+
+    said, planned = (
+        capsys.readouterr().out,
+        pd.read_csv("workspace/simulation.csv").query("planned"),
+    )
+    assert "plan 90.0%" in said
+    assert set(planned["policy"]) == {"shelfcast", "incumbent", "textbook", "cover"}
+    assert all(
+        f"{cost:,.0f}" in said for cost in planned["holding_cost"] + planned["shortage_cost"]
+    )
     assert "Service against stock" in (run.workspace / "report.html").read_text()
 
 

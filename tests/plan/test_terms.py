@@ -63,6 +63,31 @@ def test_when_only_some_items_have_costs_then_the_rest_get_the_set_level_and_are
     assert any(notice.startswith("2 of 3 items lack a shortage") for notice in found.notices)
 
 
+def test_when_costs_are_shares_of_the_price_then_each_item_gets_its_own():
+    plan = {"margin": 0.3, "holding_rate": 0.25}
+
+    found = terms("month", plan=plan, price=[48, 96, np.nan], margin=[0.5, 40, np.nan])
+
+    assert found["shortage_cost"] == pytest.approx([24, 28.8, np.nan], nan_ok=True)
+    assert found["holding_cost"] == pytest.approx([1, 2, np.nan], nan_ok=True)
+    assert any(notice.startswith("1 of 3 items have a margin that") for notice in found.notices)
+
+
+@pytest.mark.parametrize(
+    ("plan", "lost"),
+    [
+        ({}, [True, False, False]),
+        ({"replay": {"unmet": "lost"}}, [True, False, False]),
+        ({"unmet": "lost"}, [True] * 3),
+        ({"unmet": "backorder"}, [False] * 3),
+    ],
+)
+def test_when_unmet_is_not_set_then_it_is_lost_only_for_items_with_costs(plan, lost):
+    found = terms(plan=plan, shortage_cost=[1, np.nan, np.nan], holding_cost=0.2)
+
+    assert found["lost"].tolist() == lost
+
+
 @pytest.mark.parametrize(
     "plan", [{"shortage_cost": 3}, {"service_level": 95}, {"service_by_class": {"D": 0.9}}]
 )

@@ -12,7 +12,7 @@ pytestmark = pytest.mark.xdist_group("report")
 CARDS = {
     *("total", "service", "achieved", "leaderboard", "error-by-step", "calibration"),
     *("error-distribution", "ranks", "realised", "demand-map", "strategies", "wins", "weights"),
-    *("hyperparameters", "importance"),
+    *("hyperparameters", "importance", "rivals", "urgent", "surplus"),
 }
 
 

@@ -3,6 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from planning import counts, normal
+from scipy import stats
 
 from shelfcast import InputError
 from shelfcast.backtest import Backtest, CheckedForecast
@@ -10,7 +12,9 @@ from shelfcast.evaluate.metrics import all_metrics
 from shelfcast.recipe import Recipe
 from shelfcast.select.calibration import calibrate, distribute
 from shelfcast.select.combine import combine
+from shelfcast.select.correlation import best_correlation
 from shelfcast.select.strategies import compare_strategies, select
+from shelfcast.select.tail import unforeseen_share
 from shelfcast.settings.training import SelectSettings
 
 ITEMS, WINDOWS, STEPS = 400, 4, 4
@@ -154,6 +158,22 @@ def test_when_errors_persist_then_totals_widen_to_match(shared, low, high):
     assert low <= distribution.correlation[0] <= high
     covered = actual.sum(axis=1) <= distribution.total(STEPS, [0.9])[:, 0]
     assert covered.mean() == pytest.approx(0.9, abs=0.05)
+
+
+def test_when_sparse_counts_are_independent_then_a_bias_does_not_pass_for_correlation():
+    actual = np.random.default_rng(0).poisson(0.6, SHAPE).astype(float)
+    forecast = counts(stats.poisson(0.4), len(actual), STEPS)
+
+    assert best_correlation(forecast, actual, usual=0.5) < 0.06
+
+
+def test_when_rare_sales_dwarf_the_quantiles_then_their_share_is_found_but_one_is_not_enough():
+    forecast, actual = normal(1000, 1, deviation=0), np.full((1000, 1), 100.0)
+
+    actual[0] = 1e6
+    assert unforeseen_share(forecast, actual) == pytest.approx(0)
+    actual[1:6] = 1100
+    assert unforeseen_share(forecast, actual) == pytest.approx(5000 / 104_900)
 
 
 def test_when_demand_is_mostly_zero_then_calibration_keeps_the_zeros():

@@ -1,6 +1,7 @@
 """For the commands that work on the latest run: that run, and the settings to use with it."""
 
 from argparse import Namespace
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +15,7 @@ from shelfcast.util.files import read_json
 if TYPE_CHECKING:
     from shelfcast.runs.folder import RunFolder
 
+_STOCK_FILES = ("data.items", "data.open_orders")
 _EFFORT = ("preset", "models", "policy", "backtest", "search", "select")
 
 
@@ -26,13 +28,23 @@ def latest_run(workspace: Workspace) -> "RunFolder":
     return finished[-1][0]
 
 
-def settings_for(run: "RunFolder", arguments: Namespace) -> Settings:
+def settings_for(
+    run: "RunFolder", arguments: Namespace, files: Mapping[str, Any] | None = None
+) -> Settings:
     """The run's own settings, then the plan keys in params.yaml, then the flags."""
     now, typed = settings_from(arguments), overrides_from(arguments)
-    kept = load_settings(overrides=read_json(run.settings) | _plan_keys(run, arguments) | typed)
+    changes = {**_plan_keys(run, arguments), **(files or {}), **typed}
+    kept = load_settings(overrides=read_json(run.settings) | changes)
     # The stored settings have their preset filled in, so another preset has to replace all that.
     fresh = ("workspace", "jobs", *(_EFFORT if {"preset", "models"} & set(typed) else ()))
     return kept.model_copy(update={key: getattr(now, key) for key in fresh})
+
+
+def fresh_files(run: "RunFolder", arguments: Namespace) -> dict[str, Any]:
+    """The stock files to read again: those typed, and those in params.yaml that the run lacked."""
+    stored, chosen = read_json(run.settings)["data"], chosen_keys(params_file(arguments))
+    other = {k: v for k, v in chosen.items() if v != stored.get(k.removeprefix("data."))}
+    return {k: v for k, v in (other | overrides_from(arguments)).items() if k in _STOCK_FILES}
 
 
 def _plan_keys(run: "RunFolder", arguments: Namespace) -> dict[str, Any]:

@@ -4,6 +4,7 @@ import argparse
 from collections.abc import Callable
 
 # flag: (its key in params.yaml, placeholder, help)
+_Flags = dict[str, tuple[str, str, str]]
 _GENERAL = {
     "--workspace": ("workspace", "DIR", "the folder that holds all state (default: workspace)")
 }
@@ -20,6 +21,9 @@ _READING = {
     "--future": ("data.future", "FILE", "the known covariates for the periods to forecast"),
     "--in-stock": ("data.in_stock", "COLUMN", "a column that is false while out of stock"),
     "--items": ("data.items", "FILE", "an item master: category, price, lead time, stock"),
+}
+_OPEN_ORDERS = {
+    "--open-orders": ("data.open_orders", "FILE", "orders not yet delivered: item, date, quantity"),
 }
 _TRAINING = {
     "--preset": ("preset", "fast|standard|thorough", "how hard to try (default: standard)"),
@@ -55,7 +59,8 @@ def build_parser() -> argparse.ArgumentParser:
 
 def _add_commands(command: Callable[[str, str, str], argparse.ArgumentParser]) -> None:
     """A handler is `module:function` within this package; it takes the parsed arguments."""
-    _add_sales(command("run", "run:run", "retrain and forecast; with no file, on a sample"))
+    run = command("run", "run:run", "retrain and forecast; with no file, on a sample")
+    _add_sales(run, _READING | _OPEN_ORDERS)
     _add_sales(command("prepare", "prepare:prepare", "read, aggregate and repair the sales"))
     about = "forecast with the champion, without training; with no file, from its own history"
     _add_sales(command("forecast", "forecast:forecast", about))
@@ -66,7 +71,7 @@ def _add_commands(command: Callable[[str, str, str], argparse.ArgumentParser]) -
 
 def _add_operations(command: Callable[[str, str, str], argparse.ArgumentParser]) -> None:
     schedule = command("schedule", "schedule:schedule", "retrain on a schedule, until stopped")
-    _add_sales(schedule)
+    _add_sales(schedule, _READING | _OPEN_ORDERS)
     _add_flags(schedule, "schedule", _SCHEDULE)
     command("status", "status:status", "show the champion, the latest runs and their accuracy")
     promote = command("promote", "champion:promote", "make a version the champion")
@@ -87,7 +92,7 @@ def _add_stock_commands(command: Callable[[str, str, str], argparse.ArgumentPars
     plan = command("plan", "plan:plan", "stock levels and orders from the latest forecast")
     stock = ("data.items", "FILE", "today's stock: on hand, on order, lead time, pack size")
     output = ("output", "FILE", "write the plan here: .csv, .parquet or .xlsx")
-    _add_flags(plan, "data", {"--items": stock, "--output": output})
+    _add_flags(plan, "data", {"--items": stock, **_OPEN_ORDERS, "--output": output})
 
     simulate = command("simulate", "simulate:simulate", "replay the stock policy over the past")
     simulate.add_argument("sales", nargs="*", metavar="SALES", help="default: the latest run's")
@@ -110,16 +115,16 @@ def _add_settings(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _add_sales(parser: argparse.ArgumentParser) -> None:
+def _add_sales(parser: argparse.ArgumentParser, reading: _Flags = _READING) -> None:
     parser.add_argument(
         "sales", nargs="*", metavar="SALES", help="files, folders, globs or a database URL"
     )
-    _add_flags(parser, "data", _READING)
+    _add_flags(parser, "data", reading)
     _add_flags(parser, "training", _TRAINING)
 
 
 def _add_flags(
-    parser: argparse.ArgumentParser, title: str, flags: dict[str, tuple[str, str, str]]
+    parser: argparse.ArgumentParser, title: str, flags: _Flags
 ) -> argparse._ArgumentGroup:
     group = parser.add_argument_group(title)
     for flag, (key, placeholder, about) in flags.items():

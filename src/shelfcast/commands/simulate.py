@@ -3,15 +3,17 @@
 import shutil
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from shelfcast.errors import InputError, ShelfcastError
 from shelfcast.panel import Panel, read_panel, write_panel
-from shelfcast.plan.outlook import Outlook, short_covariates, steps_needed, with_usual_covariates
-from shelfcast.plan.replay import Supply, fully_observed, replay, score, warmed_up
-from shelfcast.plan.simulation import Curves, Point, Policy, Simulation
+from shelfcast.plan.outlook import short_covariates, steps_needed, with_usual_covariates
+from shelfcast.plan.replay import Market, fully_observed, replay, warmed_up
+from shelfcast.plan.rivals import tuned_rivals
+from shelfcast.plan.simulation import NAMES, Curves, Simulation
 from shelfcast.plan.terms import (
     Terms,
     counted_notices,
@@ -20,7 +22,7 @@ from shelfcast.plan.terms import (
     periods_in_words,
     terms_for,
 )
-from shelfcast.plan.textbook import textbook_levels
+from shelfcast.plan.trial import Outcome, Review, play_incumbent, play_plan
 from shelfcast.prepare.tags import tag
 from shelfcast.recipe import Recipe
 from shelfcast.runs.folder import RunFolder
@@ -38,58 +40,47 @@ from shelfcast.util import progress
 from shelfcast.util.arrays import seeded_subset
 from shelfcast.util.files import read_json, replacing
 
-TARGETS = (0.3, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.975, 0.99, 0.999)
 _USUAL_PERIODS = {"day": 91, "week": 52, "month": 24}
 _FEWEST_TO_LEARN_FROM = 6
 _FEWEST_IN_A_BAND = 30
-
-Levels = dict[Policy, np.ndarray]
-"""Order-up-to levels as targets x items x periods. The plan's own target comes last."""
 
 
 def sales_of(run: RunFolder | None, settings: Settings) -> tuple[Panel, bool]:
     """A run's panel, or else the one that the settings name, and if its lead times are periods."""
     if run:
         return read_panel(run.panel), read_report(run).lead_times_in_periods
+    data = settings.data.model_copy(update={"open_orders": None})  # a replay places its own
+    settings = settings.model_copy(update={"data": data})
     read = read_sales(settings, settings.workspace / "rejects.csv", require_future=False)
     return read.panel, read.report.lead_times_in_periods
 
 
 def simulate(panel: Panel, settings: Settings, scratch: Path, *, in_periods: bool) -> Simulation:
-    """Train on the history before the replay, then order period by period under both policies."""
-    options, n_items = settings.plan.replay, panel.n_items
-    panel = panel.take(seeded_subset(n_items, options.max_items, settings.seed))
-    start = _start(panel, options.periods)
-    before = with_usual_covariates(panel.until(start, settings.horizon), settings.horizon)
-    classes = tag(before, settings.tags)["abc_class"]
-    terms = terms_for(
-        item_facts(panel), classes, panel.calendar, settings.plan, in_periods=in_periods
+    """Train on the history before the replay, then order period by period under every policy."""
+    n_items, run = panel.n_items, RunFolder(scratch, scratch)
+    panel = panel.take(seeded_subset(n_items, settings.plan.replay.max_items, settings.seed))
+    market, notices = past_market(
+        panel, settings, in_periods=in_periods, share=panel.n_items / n_items
     )
-    demand = panel.values[:, start:]
-    supply = Supply(
-        lead_time=np.ceil(np.minimum(terms["lead_time"], demand.shape[1])).astype(int),
-        min_order=terms["min_order"],
-        pack_size=terms["pack_size"],
-        whole=(np.nan_to_num(panel.values) % 1 == 0).all(axis=1),
-        review=terms.review,
-        backorders=options.unmet == "backorder",
-    )
-    if (supply.lead_time >= demand.shape[1]).all():
-        raise InputError(
-            f"No order could arrive within the {demand.shape[1]} periods of the replay. Raise "
-            "plan.replay.periods, or check plan.lead_time and plan.lead_time_unit."
-        )
-
-    run = RunFolder(scratch, scratch)
+    start = panel.n_periods - market.demand.shape[1]
+    before = _known_at(panel, start, settings)
     _train(run, before.take(before.age > 0), settings)
-    levels, notices = _past_levels(run, panel, start, terms, supply, settings)
-    warm = warmed_up(levels["shelfcast"][0], supply)
-    scored = warm & fully_observed(demand, supply)
-    if not scored.any():
+    outcomes = play_plan(market, _reviews(run, panel, market.terms, start, settings, notices))
+    warm = warmed_up(market, outcomes[0].net)
+    if not (scored := warm & fully_observed(market)).any():
         raise InputError("The replay has no observed period to score. Raise plan.replay.periods.")
 
-    bands = _bands(supply.lead_time, scored, panel.calendar.period)
-    overall, *by_band = _curves(demand, levels, supply, terms, [scored, *bands.values()])
+    incumbent = read_json(run.selection_report)["incumbent"]
+    outcomes += play_incumbent(market, panel, incumbent)
+    rivals = [f"The incumbent is {incumbent} plus a normal safety stock."]
+    for policy, about, levels in tuned_rivals(panel, market):
+        outcomes.append(Outcome(policy, None, replay(market, levels)))
+        rivals.append(f"{NAMES[policy]}, as tuned before the replay: {about}.")
+    bands = _bands(market.lead_time, scored, panel.calendar.period)
+    overall, *by_band = (
+        Curves(points=[outcome.point(market, mask) for outcome in outcomes])
+        for mask in (scored, *bands.values())
+    )
     if panel.n_items < n_items:
         notices.append(f"A seeded sample of {panel.n_items:,} of the {n_items:,} items was used.")
     return Simulation(
@@ -101,9 +92,41 @@ def simulate(panel: Panel, settings: Settings, scratch: Path, *, in_periods: boo
             f"{curves.finding()}"
             for name, curves in zip(bands, by_band, strict=True)
         ],
-        basis=[*_basis(run, panel, scored, settings), *terms.basis],
-        notices=[*terms.notices, *_left_out(terms, warm, scored), *notices],
+        basis=[*_basis(panel, scored, settings), *rivals, *market.terms.basis],
+        notices=[*notices, *_left_out(warm, scored)],
     )
+
+
+def past_market(
+    panel: Panel, settings: Settings, *, in_periods: bool = False, share: float = 1.0
+) -> tuple[Market, list[str]]:
+    """The periods to replay under today's terms, with a `share` of any budget, and notices."""
+    options = settings.plan.replay
+    start = _start(panel, options.periods)
+    classes = tag(_known_at(panel, start, settings), settings.tags)["abc_class"]
+    given = terms_for(
+        item_facts(panel), classes, panel.calendar, settings.plan, in_periods=in_periods
+    )
+    items = given.items.assign(lead_time=np.ceil(given["lead_time"]))
+    terms = replace(given, items=items, budget=given.budget and given.budget * share)
+    lost = np.full(panel.n_items, options.unmet == "lost") if options.unmet else terms["lost"]
+    whole = (np.nan_to_num(panel.values) % 1 == 0).all(axis=1)
+    market = Market(panel.values[:, start:], terms, whole, lost)
+    if (market.lead_time >= (periods := market.demand.shape[1])).all():
+        raise InputError(
+            f"No order could arrive within the {periods} periods of the replay. Raise "
+            "plan.replay.periods, or check plan.lead_time and plan.lead_time_unit."
+        )
+    marks = {
+        "have a lead time that was rounded up to whole periods": given["lead_time"] % 1 > 0,
+        f"are replayed with plan.replay.unmet: {options.unmet}, which their plan does not assume. "
+        "Set plan.unmet for both": lost != terms["lost"],
+    }
+    return market, [*terms.notices, *counted_notices(marks)]
+
+
+def _known_at(panel: Panel, origin: int, settings: Settings) -> Panel:
+    return with_usual_covariates(panel.until(origin, settings.horizon), settings.horizon)
 
 
 def _start(panel: Panel, periods: int | None) -> int:
@@ -127,43 +150,29 @@ def _train(run: RunFolder, history: Panel, settings: Settings) -> None:
         stage(run, settings)
 
 
-def _past_levels(
-    run: RunFolder, panel: Panel, start: int, terms: Terms, supply: Supply, settings: Settings
-) -> tuple[Levels, list[str]]:
-    """Both policies' levels at each review, and what the forecasts had to assume."""
-    incumbent = read_json(run.selection_report)["incumbent"]
-    targets = np.column_stack([np.tile(TARGETS, (panel.n_items, 1)), terms["service_level"]])
-    shape = (targets.shape[1], panel.n_items, panel.n_periods - start)
-    levels: Levels = {"shelfcast": np.full(shape, np.nan), "incumbent": np.full(shape, np.nan)}
-    cover, fallbacks, continued = supply.lead_time + supply.review, 0, set[str]()
-    stretched = np.zeros(panel.n_items, dtype=bool)
-    # An order that cannot arrive before the end changes nothing, so it needs no forecast.
-    reviews = range(start, panel.n_periods - int(supply.lead_time.min()), supply.review)
-    for history, forecaster in _forecasters(run, panel, reviews, settings):
-        origin = history.n_periods
-        matters = (origin + supply.lead_time < panel.n_periods) & (history.age > 0)
-        steps = steps_needed(cover[matters], history, 1)
+def _reviews(
+    run: RunFolder, panel: Panel, terms: Terms, start: int, settings: Settings, notices: list[str]
+) -> Iterator[Review]:
+    """The forecast at each review. What the forecasts had to assume is added to the notices."""
+    fallbacks, continued, stretched = 0, set[str](), np.zeros(panel.n_items, dtype=bool)
+    # After this, no order could arrive before the end.
+    origins = range(start, panel.n_periods - int(terms["lead_time"].min()), terms.review)
+    for history, forecaster in _forecasters(run, panel, origins, settings):
+        steps = steps_needed(terms, history, settings.horizon)
         prediction = forecast_far(forecaster, history, steps)
         positions = prediction.items.index.get_indexer(panel.codes)
-        rows = np.flatnonzero(matters & (positions >= 0))
-        if not len(rows):
-            continue
-        outlook = Outlook.of(prediction.distribution.take(positions[rows]))
-        ours = outlook.quantiles(cover[rows], targets[rows])
-        theirs = textbook_levels(history.take(rows), incumbent, cover[rows], targets[rows])
-        levels["shelfcast"][:, rows, origin - start] = ours.T
-        levels["incumbent"][:, rows, origin - start] = theirs.T
+        if len(rows := np.flatnonzero((history.age > 0) & (positions >= 0))):
+            yield history.n_periods - start, rows, prediction.distribution.take(positions[rows])
         fallbacks += int(prediction.items["fell_back"].to_numpy()[positions[rows]].sum())
         continued.update(short_covariates(history, steps))
-        stretched[rows] |= cover[rows] > steps
-    notices = counted_notices(
+        stretched[rows] |= terms.cover[rows] > steps
+    notices += counted_notices(
         {"need more than was forecast, so their demand is continued at its average rate": stretched}
     )
     if fallbacks:
         notices.append(f"{fallbacks:,} forecasts fell back to a recent mean, in whole or part.")
     if continued:
         notices.append(f"Past the horizon, {', '.join(sorted(continued))} took its recent median.")
-    return levels, notices
 
 
 def _forecasters(
@@ -175,29 +184,12 @@ def _forecasters(
         for origin in origins:
             history = panel.until(origin, settings.horizon)
             if origin >= next_fit:
-                known = with_usual_covariates(history, settings.horizon)
+                known = _known_at(panel, origin, settings)
                 fit_and_predict(recipe, known, run.cache, save=run.forecaster)
                 forecaster = Forecaster.load(run.forecaster, run.cache)
                 next_fit = origin + settings.plan.replay.refit_every
             yield history, forecaster
             tick()
-
-
-def _curves(
-    demand: np.ndarray, levels: Levels, supply: Supply, terms: Terms, scorings: list[np.ndarray]
-) -> list[Curves]:
-    """Play every policy and target once, and score it under each mask of item-periods."""
-    points: list[list[Point]] = [[] for _ in scorings]
-    for policy, own in levels.items():
-        for target, level in zip((*TARGETS, None), own, strict=True):
-            trace = replay(demand, level, supply)
-            for found, scored in zip(points, scorings, strict=True):
-                average = round(np.average(terms["service_level"], weights=scored.sum(axis=1)), 6)
-                figures = score(trace, demand, scored, supply, terms["price"])
-                found.append(
-                    Point(policy=policy, target=target or average, planned=not target, **figures)
-                )
-    return [Curves(points=found) for found in points]
 
 
 def _bands(lead_time: np.ndarray, scored: np.ndarray, period: str) -> dict[str, np.ndarray]:
@@ -215,23 +207,19 @@ def _bands(lead_time: np.ndarray, scored: np.ndarray, period: str) -> dict[str, 
     return bands if len(bands) > 1 else {}
 
 
-def _basis(run: RunFolder, panel: Panel, scored: np.ndarray, settings: Settings) -> list[str]:
+def _basis(panel: Panel, scored: np.ndarray, settings: Settings) -> list[str]:
     options, period = settings.plan.replay, panel.calendar.period
-    unmet = "waits for the next delivery" if options.unmet == "backorder" else "is lost"
     return [
         f"Replayed {periods_in_words(scored.shape[1], period)} and scored {scored.sum():,} "
         f"item-{period}s of {scored.any(axis=1).sum():,} items, each after a warm-up of its lead "
         "time.",
         "Weights and calibration were chosen before the replay began, and the models were "
         f"refitted every {every(options.refit_every, period)}.",
-        f"The incumbent is {read_json(run.selection_report)['incumbent']} plus a normal safety "
-        f"stock. Unmet demand {unmet}.",
     ]
 
 
-def _left_out(terms: Terms, warm: np.ndarray, scored: np.ndarray) -> list[str]:
+def _left_out(warm: np.ndarray, scored: np.ndarray) -> list[str]:
     marks = {
-        "have a lead time that was rounded up to whole periods": terms["lead_time"] % 1 > 0,
         "are left out, since no order of theirs could arrive within the replay": ~warm.any(axis=1),
     }
     notices = counted_notices(marks)

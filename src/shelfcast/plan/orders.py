@@ -1,78 +1,118 @@
-"""From the outlook and each item's terms to stock levels and orders."""
+"""The policy: from a forecast, each item's terms and its stock to today's orders."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
+from scipy.special import ndtr
 
-from shelfcast.plan.outlook import Outlook
-from shelfcast.plan.terms import Terms, counted_notices
-from shelfcast.prediction import Prediction, key_columns
+from shelfcast.distribution import Distribution
+from shelfcast.plan.allocation import Menu, costing, serving
+from shelfcast.plan.costs import cheaper_lot, lost_sales_level, worth_holding
+from shelfcast.plan.shortfall import Shortfall, simulated_demand
+from shelfcast.plan.stock import Stock
+from shelfcast.plan.terms import Terms, order_quantity
 
-_PERCENTILES = (np.arange(100) + 0.5) / 100
-# Sums of floats miss by a hair, which must not cost a whole pack.
-ROUNDING_ERROR = 1e-9
-
-
-def order_quantity(
-    need: np.ndarray, min_order: np.ndarray, pack_size: np.ndarray, whole: np.ndarray
-) -> np.ndarray:
-    """The smallest allowed order that covers a need. NaN means no minimum, or no pack."""
-    wanted = np.fmax(need, min_order)
-    step = np.where(np.isnan(pack_size) & whole, 1.0, pack_size)
-    packed = np.where(np.isnan(step), wanted, np.ceil(wanted / step - ROUNDING_ERROR) * step)
-    return np.where(need > ROUNDING_ERROR, packed, np.where(np.isnan(need), np.nan, 0.0))
+# The options of an item: under a budget, shares of its order; for a fill rate, stock levels.
+_SHARES = np.r_[0, 1e-6, np.linspace(0, 1, 33)[1:]]
+_LEVELS = ndtr(np.linspace(-2.5, 3.1, 29))
+_BEYOND_THE_PATHS = np.array([1, 1.2, 1.5, 2, 2.5, 3, 4])
+# A unit that is sure to be sold is never in stock. It still must not be free, or none ranks first.
+_HANDLING = 1e-4
 
 
-def stock_plan(prediction: Prediction, outlook: Outlook, terms: Terms) -> pd.DataFrame:
-    """A row an item. Without its stock on hand, an item has levels but no order."""
-    expected = outlook.mean(terms.cover)
-    level = outlook.quantiles(terms.cover, terms["service_level"][:, None])[:, 0]
-    position = terms["on_hand"] + terms["on_order"]
-    order = order_quantity(
-        level - position, terms["min_order"], terms["pack_size"], outlook.issued.whole
-    )
-    columns = {
-        "item": prediction.items.index,
-        "date": prediction.calendar.date(0),
-        "order_quantity": order,
-        "order_value": order * terms["price"],
-        "order_up_to": level,
-        # A rarely sold item can meet its level with less than its mean demand.
-        "safety_stock": np.maximum(level - expected, 0.0),
-        "expected_demand": expected,
-        "stockout_risk": _stockout_risk(outlook, terms["lead_time"], position),
-        "service_level": terms["service_level"],
-        "lead_time": terms["lead_time"],
-        "review": terms.review,
-        "period": prediction.calendar.period,
-        **{n: terms[n] for n in ("on_hand", "on_order", "min_order", "pack_size", "price")},
-        **{n: prediction.items[n].to_numpy() for n in ("abc_class", "demand_type")},
-        "assumed": _names_of_marked(terms.assumed),
-    }
-    keys = key_columns(prediction.keys, np.arange(len(level)), columns)
-    return pd.DataFrame(columns | keys)
+@dataclass(frozen=True, eq=False)
+class Orders:
+    """An item whose stock is unknown has its whole level as its need."""
+
+    need: np.ndarray
+    """How far the stock is below its level. Negative where it is above."""
+    wanted: np.ndarray
+    """The need as an allowed order."""
+    quantity: np.ndarray
+    """What the budget leaves of that."""
+    out_of_reach: np.ndarray
+    """Marks the items whose fill-rate target no allowed stock would meet."""
 
 
-def plan_notices(outlook: Outlook, terms: Terms, period: str) -> list[str]:
-    marks = {
-        "have no stock on hand given, so they get levels but no order": np.isnan(terms["on_hand"]),
-        "have no stock on order given, which counts as none": terms.assumed["on_order"].to_numpy(),
-        f"need more than the {outlook.steps} {period}s that were forecast, so their demand is "
-        "continued at its average rate": terms.cover > outlook.steps,
-    }
-    return [*terms.notices, *counted_notices(marks)]
+def decide(forecast: Distribution, cases: Sequence[tuple[Terms, Stock]]) -> list[Orders]:
+    """The orders in each case. The cases share lead times, and the first one's sample paths."""
+    drafts = [_Draft(forecast, terms, stock) for terms, stock in cases]
+    for demand in simulated_demand(forecast, cases[0][0]):
+        for draft in drafts:
+            draft.consider(Shortfall(demand, draft.stock, draft.terms))
+    return [draft.finished() for draft in drafts]
 
 
-def _stockout_risk(outlook: Outlook, lead_time: np.ndarray, position: np.ndarray) -> np.ndarray:
-    """The chance that stock on hand and on order runs out before today's order can arrive."""
-    risk, known = np.full(len(position), np.nan), ~np.isnan(position)
-    demand = outlook.take(known).quantiles(lead_time[known], _PERCENTILES)
-    risk[known] = (demand > position[known, None]).mean(axis=1)
-    return risk
+class _Draft:
+    """One case's orders, settled batch by batch, except where items compete for stock."""
 
+    def __init__(self, forecast: Distribution, terms: Terms, stock: Stock) -> None:
+        self.forecast, self.terms, self.stock = forecast, terms, stock
+        self.need, self.wanted, self.demand = np.zeros((3, len(forecast.mean)))
+        self.out_of_reach = np.zeros(len(forecast.mean), dtype=bool)
+        self.menus: list[Menu] = []
+        self.needs: list[np.ndarray] = []
+        level = terms["service_level"]
+        lowered = lost_sales_level(level, terms["lead_time"], terms.review, forecast.correlation)
+        self.level = np.where(terms["costed"] & terms["lost"], lowered, level)
 
-def _names_of_marked(marks: pd.DataFrame) -> list[str]:
-    names = list(marks.columns)
-    return [
-        ", ".join(name for name, marked in zip(names, row, strict=True) if marked)
-        for row in marks.to_numpy().tolist()
-    ]
+    def consider(self, shortfall: Shortfall) -> None:
+        rows, terms = shortfall.rows, self.terms
+        level, whole = self.level[rows], self.forecast.whole[rows]
+        self.need[rows] = worth_holding(shortfall, shortfall.quantiles(level[:, None])[:, 0], terms)
+        order = self._allowed(self.need[rows, None], rows)[:, 0]
+        self.wanted[rows] = cheaper_lot(shortfall, order, level, terms, whole)
+        if np.isnan(terms["fill_rate"][rows]).all():
+            return
+        # However little an item is worth stocking, what customers are owed is ordered.
+        owed = -shortfall.position[:, None]
+        beyond = shortfall.highest_level[:, None] * _BEYOND_THE_PATHS + owed
+        needs = np.hstack([owed, np.maximum(shortfall.quantiles(_LEVELS), owed), beyond])
+        orders = self._allowed(needs, rows)
+        served, held = shortfall.served_and_held(orders)
+        cost = (held + _HANDLING * orders) * terms.unit_value[rows, None]
+        self.menus.append(Menu(rows, orders, served, cost))
+        self.needs.append(needs)
+        self.demand[rows] = shortfall.demand
+
+    def finished(self) -> Orders:
+        if self.menus:
+            self._meet_fill_rates()
+        return Orders(self.need, self.wanted, self._within_budget(), self.out_of_reach)
+
+    def _meet_fill_rates(self) -> None:
+        terms, menu = self.terms, Menu.joined(self.menus)
+        needs = np.vstack(self.needs)[np.argsort(np.hstack([m.rows for m in self.menus]))]
+        pools = np.where(np.isnan(terms["fill_rate"]), np.nan, terms["pool"])[menu.rows]
+        for pool in np.unique(pools[~np.isnan(pools)]):
+            members = np.flatnonzero(pools == pool)
+            rows = menu.rows[members]
+            target = terms["fill_rate"][rows] @ self.demand[rows]
+            need, worth = serving(menu.take(members), target)
+            self.out_of_reach[rows] = menu.served[members, -1].sum() < target
+            self.wanted[rows] = self._allowed(need[:, None], rows)[:, 0]
+            # An item that needs no order has the level at which its stock costs what others' does.
+            option = _LEVELS.searchsorted(worth / (worth + terms.unit_value[rows]))
+            self.need[rows] = np.where(
+                need > 0, self.wanted[rows], needs[members, option].clip(max=0)
+            )
+
+    def _within_budget(self) -> np.ndarray:
+        terms, wanted = self.terms, self.wanted * self.stock.known
+        if terms.budget is None or wanted @ terms.unit_value <= terms.budget:
+            return self.wanted
+        # Where every sale has its own shortage cost, that is what serving it is worth.
+        worth = terms["shortage_cost"] if terms["costed"].all() else np.ones(len(wanted))
+        menus = []
+        for demand in simulated_demand(self.forecast, terms):
+            rows = demand.rows
+            orders = self._allowed(_SHARES * wanted[rows, None], rows)
+            short = Shortfall(demand, self.stock, terms).short(orders)
+            served = (short[:, :1] - short) * worth[rows, None]
+            menus.append(Menu(rows, orders, served, orders * terms.unit_value[rows, None]))
+        return costing(Menu.joined(menus), terms.budget)
+
+    def _allowed(self, needs: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        rules = (self.terms["min_order"], self.terms["pack_size"], self.forecast.whole)
+        return order_quantity(needs, *(rule[rows, None] for rule in rules))

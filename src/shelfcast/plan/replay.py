@@ -1,4 +1,4 @@
-"""An order-up-to policy played against the demand that really came.
+"""Orders played against the demand that really came.
 
 In each period: review and order, receive what is due, then meet demand. An order placed in period
 t with a lead time of L arrives before the demand of period t + L.
@@ -8,94 +8,130 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array
 
-from shelfcast.plan.orders import ROUNDING_ERROR, order_quantity
+from shelfcast.plan.stock import Stock
+from shelfcast.plan.terms import ROUNDING_ERROR, Terms, order_quantity
 from shelfcast.util.arrays import ratio
 
 
 @dataclass(frozen=True, eq=False)
-class Supply:
-    """How each item is replenished. Lead times are whole periods."""
+class Market:
+    """Demand as items x periods, NaN where it was unobserved, and how the items are supplied.
 
-    lead_time: np.ndarray
-    min_order: np.ndarray
-    pack_size: np.ndarray
-    whole: np.ndarray
-    review: int = 1
-    backorders: bool = True
-
-
-@dataclass(frozen=True, eq=False)
-class Trace:
-    """Items x periods: the stock left at the end, the demand met at once, and any shortage."""
-
-    stock: np.ndarray
-    met: np.ndarray
-    short: np.ndarray
-
-
-def replay(demand: np.ndarray, levels: np.ndarray, supply: Supply) -> Trace:
-    """Play order-up-to `levels` against `demand`, both items x periods.
-
-    An item starts at its first level, with that much on hand and nothing on order. It orders
-    nothing where its level is NaN, and an unobserved period takes no stock.
+    The terms' lead times are whole periods. `lost` is what really becomes of unmet demand.
     """
-    n_items, n_periods = demand.shape
-    rows, started = np.arange(n_items), np.zeros(n_items, dtype=bool)
-    net, on_order = np.zeros((2, n_items))
-    due = np.zeros((n_items, n_periods + 1))  # the last column takes what arrives too late
-    trace = Trace(np.zeros(demand.shape), np.zeros(demand.shape), np.zeros(demand.shape, bool))
-    for period in range(n_periods):
-        if period % supply.review == 0:
-            level = levels[:, period]
-            starting = ~started & ~np.isnan(level)
-            net[starting] = level[starting]
-            started |= starting
-            need = np.nan_to_num(level - net - on_order)
-            order = order_quantity(need, supply.min_order, supply.pack_size, supply.whole)
-            due[rows, np.minimum(period + supply.lead_time, n_periods)] += order
-            on_order += order
-        net += due[:, period]
-        on_order -= due[:, period]
-        wanted = np.where(started, np.nan_to_num(demand[:, period]), 0.0)
-        trace.met[:, period] = np.clip(net, 0.0, wanted)
-        net -= wanted
-        trace.short[:, period] = net < -ROUNDING_ERROR * np.maximum(wanted, 1)
-        trace.stock[:, period] = np.maximum(net, 0.0)
-        if not supply.backorders:
-            net = np.maximum(net, 0.0)
-    return trace
+
+    demand: np.ndarray
+    terms: Terms
+    whole: np.ndarray
+    lost: np.ndarray
+
+    @property
+    def lead_time(self) -> np.ndarray:
+        return self.terms["lead_time"].astype(int)
 
 
-def warmed_up(levels: np.ndarray, supply: Supply) -> np.ndarray:
+class Shelves:
+    """One policy's stock, period by period.
+
+    `net` is items x periods: the stock after the sales, negative by what was short. It is NaN
+    until an item starts.
+    """
+
+    def __init__(self, market: Market) -> None:
+        self.market, self.net = market, np.full(market.demand.shape, np.nan)
+        n_items, n_periods = market.demand.shape
+        self._on_hand = np.full(n_items, np.nan)
+        self._due = np.zeros((n_items, min(market.lead_time.max(), n_periods) + 1))
+        self._period = 0
+
+    @property
+    def position(self) -> np.ndarray:
+        return np.asarray(self._on_hand + self._due.sum(axis=1))
+
+    def stock(self, rows: np.ndarray) -> Stock:
+        return Stock(self._on_hand[rows], csr_array(self._due[rows]))
+
+    def order(self, rows: np.ndarray, quantity: np.ndarray, level: np.ndarray) -> None:
+        """An item that has not started yet starts instead, with its level on hand."""
+        starting = np.isnan(self._on_hand[rows])
+        self._on_hand[rows[starting]] = level[starting]
+        # The last column takes what cannot arrive within the replay.
+        arrival = np.minimum(self.market.lead_time[rows], self._due.shape[1] - 1)
+        self._due[rows, arrival] += np.where(starting, 0.0, quantity)
+
+    def sell_until(self, stop: int) -> None:
+        """Receive what is due and meet the demand. An unobserved period takes no stock."""
+        for period in range(self._period, stop):
+            net = self._on_hand + self._due[:, 0] - np.nan_to_num(self.market.demand[:, period])
+            self.net[:, period] = net
+            self._on_hand = np.where(self.market.lost, np.maximum(net, 0.0), net)
+            self._due[:, :-1], self._due[:, -1] = self._due[:, 1:], 0.0
+        self._period = stop
+
+
+def replay(market: Market, levels: np.ndarray) -> np.ndarray:
+    """The net stock under order-up-to `levels`, items x periods. A NaN level orders nothing."""
+    shelves, terms, rows = Shelves(market), market.terms, np.arange(len(levels))
+    for period, level in enumerate(levels.T):
+        if period % terms.review == 0:
+            need = np.nan_to_num(level - shelves.position)
+            order = order_quantity(need, terms["min_order"], terms["pack_size"], market.whole)
+            shelves.order(rows, order, level)
+        shelves.sell_until(period + 1)
+    return shelves.net
+
+
+def warmed_up(market: Market, net: np.ndarray) -> np.ndarray:
     """Mark the periods from the first in which an item's own orders can have arrived."""
-    age = np.logical_or.accumulate(~np.isnan(levels), axis=1).sum(axis=1)
-    first = levels.shape[1] - age + supply.lead_time
-    return np.asarray(np.arange(levels.shape[1]) >= first[:, None])
+    return np.asarray((~np.isnan(net)).cumsum(axis=1) > market.lead_time[:, None])
 
 
-def fully_observed(demand: np.ndarray, supply: Supply) -> np.ndarray:
+def fully_observed(market: Market) -> np.ndarray:
     """Mark the periods whose stock owes nothing to an unobserved period, which would flatter it."""
-    periods = np.arange(demand.shape[1])
-    last_gap = np.maximum.accumulate(np.where(np.isnan(demand), periods, -np.inf), axis=1)
-    return np.asarray(periods - last_gap >= (supply.lead_time + supply.review)[:, None])
+    periods = np.arange(market.demand.shape[1])
+    last_gap = np.maximum.accumulate(np.where(np.isnan(market.demand), periods, -np.inf), axis=1)
+    return np.asarray(periods - last_gap >= market.terms.cover[:, None])
 
 
-def score(
-    trace: Trace, demand: np.ndarray, scored: np.ndarray, supply: Supply, price: np.ndarray
-) -> dict[str, float]:
-    """Service and stock over the scored periods. A cycle runs from one arrival to the next."""
+def score(market: Market, net: np.ndarray, scored: np.ndarray) -> dict[str, float]:
+    """Service, stock and cost over the scored periods. A cycle runs from arrival to arrival."""
     item, period = np.nonzero(scored)
-    cycle = item * scored.shape[1] + (period - supply.lead_time[item]) // supply.review
-    cycles = pd.Series(trace.short[scored]).groupby(cycle).agg(["any", "size"])
-    complete = cycles.loc[cycles["size"] == supply.review, "any"]
+    terms, demand, net = market.terms, market.demand[scored], net[scored]
+    cycle = item * scored.shape[1] + (period - market.lead_time[item]) // terms.review
+    short = net < -ROUNDING_ERROR * np.maximum(demand, 1)
+    cycles = pd.Series(short).groupby(cycle).agg(["any", "size"])
+    complete = cycles.loc[cycles["size"] == terms.review, "any"]
     # Each item counts by its scored periods, in the stock as it does in the service.
     periods_an_item = ratio(scored.sum(), scored.any(axis=1).sum())
-    stock = trace.stock[scored]
-    value = np.nansum(stock * price[item]) if np.isfinite(price).any() else np.nan
+    stock = np.maximum(net, 0.0)
+    holding, shortage = _costs(market, net, item, period)
     return {
         "cycle_service": 1 - float(complete.mean()),
-        "fill_rate": float(ratio(trace.met[scored].sum(), demand[scored].sum())),
+        "fill_rate": float(ratio(np.clip(net + demand, 0.0, demand).sum(), demand.sum())),
         "stock": float(stock.sum() / periods_an_item),
-        "stock_value": float(value / periods_an_item),
+        "stock_value": float(_known_sum(stock * terms["price"][item]) / periods_an_item),
+        "holding_cost": holding,
+        "shortage_cost": shortage,
     }
+
+
+def total_cost(market: Market, net: np.ndarray, scored: np.ndarray) -> float:
+    return sum(_costs(market, net[scored], *np.nonzero(scored)))
+
+
+def _costs(
+    market: Market, net: np.ndarray, item: np.ndarray, period: np.ndarray
+) -> tuple[float, float]:
+    """A lost sale is charged once, and a backorder at the end of each cycle that it waits."""
+    terms = market.terms
+    has_costs = ~np.isnan(terms["holding_cost"] + terms["shortage_cost"])[item]
+    charged = market.lost[item] | ((period + 1 - market.lead_time[item]) % terms.review == 0)
+    holding = np.maximum(net, 0.0) * terms["holding_cost"][item]
+    shortage = np.maximum(-net, 0.0) * charged * terms["shortage_cost"][item]
+    return _known_sum(holding[has_costs]), _known_sum(shortage[has_costs])
+
+
+def _known_sum(values: np.ndarray) -> float:
+    return float(np.nansum(values)) if np.isfinite(values).any() else np.nan

@@ -1,9 +1,9 @@
-"""What a replay found: service and stock for both policies, across service levels."""
+"""What a replay found: service, stock and cost for each policy, across targets."""
 
 import json
 from datetime import date
 from pathlib import Path
-from typing import Annotated, Literal, get_args
+from typing import Annotated, Literal
 
 import numpy as np
 import pandas as pd
@@ -11,11 +11,31 @@ from pydantic import BaseModel, BeforeValidator
 
 from shelfcast.util.files import read_versioned, write_json
 
-FORMAT = 1
+FORMAT = 2
 
-Policy = Literal["shelfcast", "incumbent"]
+Policy = Literal["shelfcast", "incumbent", "fill_rate", "textbook", "cover"]
 Measure = Literal["stock", "stock_value"]
 Figure = Annotated[float, BeforeValidator(lambda given: np.nan if given is None else given)]
+
+NAMES: dict[Policy, str] = {
+    "shelfcast": "Shelfcast",
+    "fill_rate": "Shelfcast with a fill-rate target",
+    "textbook": "Textbook formula",
+    "cover": "Weeks of cover",
+    "incumbent": "Incumbent",
+}
+# field: (title, width, format)
+COLUMNS = {
+    "cycle_service": ("service", 10, ".1%"),
+    "fill_rate": ("fill rate", 11, ".1%"),
+    "stock": ("stock", 12, ",.0f"),
+    "stock_value": ("value", 14, ",.0f"),
+}
+COST_COLUMNS = {
+    "holding_cost": ("holding", 12, ",.0f"),
+    "shortage_cost": ("shortage", 12, ",.0f"),
+    "total_cost": ("total cost", 12, ",.0f"),
+}
 
 
 class Point(BaseModel):
@@ -29,13 +49,23 @@ class Point(BaseModel):
     fill_rate: Figure
     stock: Figure
     stock_value: Figure
+    holding_cost: Figure = np.nan
+    shortage_cost: Figure = np.nan
+
+    @property
+    def total_cost(self) -> float:
+        return self.holding_cost + self.shortage_cost
 
 
 class Curves(BaseModel):
     points: list[Point]
 
     def table(self) -> pd.DataFrame:
-        return pd.DataFrame([point.model_dump() for point in self.points])
+        return pd.DataFrame([p.model_dump() | {"total_cost": p.total_cost} for p in self.points])
+
+    def rivalry(self) -> list[Point]:
+        """The plan, and then each policy that it is compared with."""
+        return [p for name in NAMES for p in self.points if p.policy == name and p.planned]
 
     def planned(self, policy: Policy) -> Point:
         return next(point for point in self.points if point.policy == policy and point.planned)
@@ -43,9 +73,10 @@ class Curves(BaseModel):
     def curve(self, policy: Policy) -> list[Point]:
         return [point for point in self.points if point.policy == policy and not point.planned]
 
-    def needed(self, fill_rate: float, measure: Measure) -> float:
-        """Shelfcast's stock at a fill rate, interpolated along its curve; NaN beyond its ends."""
-        curve = self.curve("shelfcast")
+    def needed(self, fill_rate: float, measure: Measure, policy: Policy = "fill_rate") -> float:
+        """A policy's stock at a fill rate, interpolated along its curve; NaN beyond its ends."""
+        if not (curve := self.curve(policy)):  # the first release had no fill-rate target
+            return np.nan
         rates = np.maximum.accumulate([point.fill_rate for point in curve])
         # Of the targets that reach the same rate, the lowest holds the least.
         rates, lowest = np.unique(rates, return_index=True)
@@ -58,29 +89,47 @@ class Curves(BaseModel):
         if np.isnan(theirs.fill_rate):
             return "There was no demand in the scored periods, so there is no fill rate."
         rate = f"the incumbent's fill rate of {theirs.fill_rate:.1%}"
-        if np.isnan(units := self.needed(theirs.fill_rate, "stock")):
-            above = self.curve("shelfcast")[0].fill_rate > theirs.fill_rate
-            return f"Shelfcast {'exceeds' if above else 'misses'} {rate} at every target tried."
-        parts = [_compared(units, theirs.stock, "in units")]
-        if not np.isnan(theirs.stock_value):
-            value = self.needed(theirs.fill_rate, "stock_value")
-            parts.append(_compared(value, theirs.stock_value, "by value"))
-        return f"For {rate}, Shelfcast holds {' and '.join(parts)}."
+        aims: dict[Policy, str] = {"fill_rate": " with a fill-rate target", "shelfcast": ""}
+        for policy, aim in aims.items():
+            if not np.isnan(units := self.needed(theirs.fill_rate, "stock", policy)):
+                parts = [_compared(units, theirs.stock, "in units")]
+                if not np.isnan(theirs.stock_value):
+                    value = self.needed(theirs.fill_rate, "stock_value", policy)
+                    parts.append(_compared(value, theirs.stock_value, "by value"))
+                return f"For {rate}, Shelfcast{aim} holds {' and '.join(parts)}."
+        above = self.curve("shelfcast")[0].fill_rate > theirs.fill_rate
+        return f"Shelfcast {'exceeds' if above else 'misses'} {rate} at every target tried."
+
+    def cost_finding(self) -> str:
+        ours, *others = self.rivalry()
+        if np.isnan(ours.total_cost):
+            return "To compare costs, set plan.shortage_cost and plan.holding_cost."
+        rival = min(others, key=lambda point: point.total_cost)
+        name = f"the cheapest rival ({NAMES[rival.policy].lower()})"
+        if rival.total_cost == 0:
+            return f"The plan costs {ours.total_cost:,.0f}, and {name} nothing."
+        change = ours.total_cost / rival.total_cost - 1
+        return f"The plan costs {abs(change):.1%} {'more' if change > 0 else 'less'} than {name}."
 
     def lines(self) -> list[str]:
-        """Both curves side by side, for a terminal."""
-        titles = f"{'service':>10}{'fill rate':>11}{'stock':>12}{'value':>14}"
-        ours, theirs = ([*self.curve(p), self.planned(p)] for p in get_args(Policy))
-        rows = [
-            f"{'plan ' if one.planned else ''}{one.target:.1%}".rjust(11)
-            + _cells(one)
-            + _cells(two)
-            for one, two in zip(ours, theirs, strict=True)
-        ]
+        """For a terminal: the curves, and then the plan beside its rivals."""
+        titles = _titles(COLUMNS)
+        ours, theirs = ([*self.curve(p), self.planned(p)] for p in ("shelfcast", "incumbent"))
+        columns = COLUMNS | ({} if np.isnan(ours[-1].total_cost) else COST_COLUMNS)
         return [
             f"{'':14}{'Shelfcast':47}Incumbent",
             f"{'target':>11}{titles}{titles}",
-            *rows,
+            *(
+                _target(one) + _cells(one, COLUMNS) + _cells(two, COLUMNS)
+                for one, two in zip(ours, theirs, strict=True)
+            ),
+            "",
+            f"{'':14}{NAMES['fill_rate']}",
+            f"{'target':>11}{titles}",
+            *(_target(point) + _cells(point, COLUMNS) for point in self.curve("fill_rate")),
+            "",
+            f"{'':16}{_titles(columns)}",
+            *(f"{NAMES[point.policy]:16}{_cells(point, columns)}" for point in self.rivalry()),
         ]
 
 
@@ -99,6 +148,7 @@ class Simulation(BaseModel):
         return [
             *self.curves.lines(),
             "",
+            self.curves.cost_finding(),
             self.curves.finding(),
             *(f"  {finding}" for finding in self.by_lead_time),
             "",
@@ -115,12 +165,18 @@ class Simulation(BaseModel):
         return cls.model_validate(read_versioned(path, FORMAT))
 
 
-def _cells(point: Point) -> str:
-    figures = (point.cycle_service, point.fill_rate, point.stock, point.stock_value)
-    forms = ((10, ".1%"), (11, ".1%"), (12, ",.0f"), (14, ",.0f"))
+def _target(point: Point) -> str:
+    return f"{'plan ' if point.planned else ''}{point.target:.1%}".rjust(11)
+
+
+def _titles(columns: dict[str, tuple[str, int, str]]) -> str:
+    return "".join(title.rjust(width) for title, width, _ in columns.values())
+
+
+def _cells(point: Point, columns: dict[str, tuple[str, int, str]]) -> str:
     return "".join(
-        ("-" if np.isnan(figure) else format(figure, form)).rjust(width)
-        for figure, (width, form) in zip(figures, forms, strict=True)
+        ("-" if np.isnan(figure := getattr(point, name)) else format(figure, form)).rjust(width)
+        for name, (_, width, form) in columns.items()
     )
 
 

@@ -14,11 +14,13 @@ _LIKELY = 0.5
 _MATERIAL = 0.5
 
 _TEXT = ("category", "abc_class", "demand_type", "model", "assumed")
+_BUYING = ("supplier", "needs_review", "run_out_date")
 _NUMBERS = (
     *("forecast", "change", "relative_error", "adi", "cv2", "trend_strength", "seasonal_strength"),
     *("order_quantity", "order_value", "order_up_to", "safety_stock", "expected_demand"),
     *("stockout_risk", "service_level", "lead_time", "on_hand", "on_order"),
-    *("min_order", "pack_size", "value"),
+    *("min_order", "pack_size", "value", "expected_service", "expected_fill_rate"),
+    *("deferred_quantity", "excess_quantity", "dead_quantity"),
 )
 
 
@@ -35,6 +37,7 @@ class Flag:
 
 FLAGS = (
     Flag("stockout", "Likely stock-outs", "before a new order can arrive", "Stock-out", "bad"),
+    Flag("to_review", "Orders to review", "they rest on something doubtful", "Review", "warn"),
     Flag("moved", "Large changes", "since the last forecast", "Changed", "warn"),
     Flag("untrusted", "Untrusted items", "backtest error over the limit", "Untrusted", "warn"),
     Flag("fell_back", "Fallbacks", "a model failed, or none applied", "Fallback", "plain"),
@@ -46,6 +49,9 @@ def item_table(findings: Findings) -> pd.DataFrame:
     items = findings.items.assign(forecast=findings.prediction.distribution.mean.sum(axis=1))
     if items["stockout_risk"].notna().any():
         items["stockout"] = items["stockout_risk"] > _LIKELY
+    marked = items.filter(["needs_review"]).notna().any(axis=1) & items["order_quantity"].notna()
+    if marked.any():
+        items["to_review"] = marked
     if not findings.issued.empty:
         before, now = _last_and_current(findings)
         items["change"] = ratio(now - before, before)
@@ -71,7 +77,7 @@ def kept(items: pd.DataFrame, limit: int) -> pd.DataFrame:
 def as_columns(items: pd.DataFrame) -> dict[str, list[Any]]:
     """The table for the page's script. A column with nothing in it is left out."""
     columns: dict[str, list[Any]] = {"item": items.index.tolist()}
-    for name in (*_TEXT, *_NUMBERS):
+    for name in (*_TEXT, *_BUYING, *_NUMBERS):
         if name in items and items[name].notna().any():
             values = items[name].astype(float).round(4) if name in _NUMBERS else items[name]
             known = np.isfinite(values) if name in _NUMBERS else values.notna()

@@ -12,6 +12,7 @@ import pandas as pd
 
 from shelfcast.report import cards, overview, series
 from shelfcast.report.accuracy import accuracy_cards
+from shelfcast.report.buying import buying_section
 from shelfcast.report.cards import CardTable, Chart
 from shelfcast.report.choices import choice_cards
 from shelfcast.report.findings import Findings
@@ -78,9 +79,13 @@ def _sections(findings: Findings) -> list[PageSection]:
     ]
     if replay := findings.simulation:
         lead = f"Replayed from {day(replay.first)} to {day(replay.last)}. {replay.curves.finding()}"
+        if not np.isnan(replay.curves.planned("shelfcast").total_cost):
+            lead += f" {replay.curves.cost_finding()}"
         small_print = [*replay.by_lead_time, " ".join([*replay.basis, *replay.notices])]
         stock = PageSection("stock", "Stock", service_cards(replay.curves), lead, small_print)
         sections.insert(0, stock)
+    lead, buying = buying_section(findings.items)
+    sections.insert(0, PageSection("orders", "Orders", buying, lead))
     return [section for section in sections if section.cards]
 
 

@@ -2,14 +2,16 @@
 
 import numpy as np
 
-from shelfcast.plan.simulation import Curves, Measure, Policy
+from shelfcast.plan.simulation import COLUMNS, COST_COLUMNS, NAMES, Curves, Measure, Policy
 from shelfcast.report import cards
 from shelfcast.report.cards import CardTable, Chart, View, axis, line, numbers
+from shelfcast.report.wording import figure
 
 _POLICIES: dict[Policy, tuple[str, str]] = {
     "shelfcast": ("Shelfcast", cards.OURS),
     "incumbent": ("Incumbent with normal safety stock", cards.THEIRS),
 }
+_BY_FILL_RATE: dict[Policy, tuple[str, str]] = {"fill_rate": (NAMES["fill_rate"], cards.OTHERS[0])}
 _HOVER = "Target %{text}<br>Fill rate %{y}<br>Stock %{x:,.0f}<extra></extra>"
 _SHARE = {"tickformat": ".0%", "hoverformat": ".1%"}
 
@@ -32,16 +34,44 @@ def service_cards(curves: Curves) -> list[Chart | CardTable]:
             "above low targets.",
             [_against_target(curves)],
         ),
+        _rivals(curves),
     ]
+
+
+def _rivals(curves: Curves) -> CardTable:
+    points = curves.rivalry()
+    columns = {
+        name: (title.capitalize(), form)
+        for name, (title, _, form) in (COLUMNS | COST_COLUMNS).items()
+        if not np.isnan(getattr(points[0], name))
+    }
+    return CardTable(
+        "rivals",
+        "The plan against simple policies",
+        "All met the same demand, under the same lead times, minimums and packs.",
+        ["Policy", *(title for title, _ in columns.values())],
+        [
+            [
+                NAMES[p.policy],
+                *(figure(getattr(p, name), form) for name, (_, form) in columns.items()),
+            ]
+            for p in points
+        ],
+        marks={NAMES["shelfcast"]: "ours", NAMES["incumbent"]: "theirs"},
+        wide=True,
+    )
 
 
 def _against_stock(curves: Curves, measure: Measure, title: str) -> View:
     traces = []
-    for policy, (name, colour) in _POLICIES.items():
+    for policy, (name, colour) in (_POLICIES | _BY_FILL_RATE).items():
         ring = {"size": 14, "symbol": "circle-open", "color": colour, "line": {"width": 2}}
         for points, style in (
             (curves.curve(policy), {}),
-            ([curves.planned(policy)], {"marker": ring, "showlegend": False}),
+            (
+                [p for p in curves.rivalry() if p.policy == policy],
+                {"marker": ring, "showlegend": False},
+            ),
         ):
             stock = numbers(getattr(point, measure) for point in points)
             hover = {"text": [f"{point.target:.1%}" for point in points], "hovertemplate": _HOVER}

@@ -38,6 +38,7 @@ class RunFolder:
 
     inputs = Place("data/interim/inputs")
     panel = Place("data/interim/panel")
+    open_orders = Place("data/interim/open_orders.parquet")
     ingest_report = Place("reports/ingest.json")
     rejects = Place("reports/rejects.csv")
 

@@ -18,6 +18,7 @@ from shelfcast.evaluate.spread import around
 from shelfcast.model import LEVELS, SEGMENTS
 from shelfcast.recipe import SegmentCalibration
 from shelfcast.select.correlation import best_correlation
+from shelfcast.select.tail import unforeseen_share
 from shelfcast.util.arrays import ratio, seeded_subset
 
 _MOST_ROWS = 6000
@@ -58,7 +59,9 @@ def distribute(
         sources = _sources(tags[rows], mean[rows], used)
         quantiles[rows] = _shifted(_mixture(sources, own.weights), own.shifts)
         correlation[rows] = own.correlation
-    return Distribution(mean, quantiles, correlation, tags["whole"].to_numpy(bool))
+    shares = tags["demand_type"].map({name: own.unforeseen for name, own in calibration.items()})
+    unforeseen = shares.astype(float).fillna(0.0).to_numpy()
+    return Distribution(mean, quantiles, correlation, tags["whole"].to_numpy(bool), unforeseen)
 
 
 def _calibrate_segment(truth: Backtest, mean: np.ndarray) -> SegmentCalibration:
@@ -85,7 +88,12 @@ def _calibrate_segment(truth: Backtest, mean: np.ndarray) -> SegmentCalibration:
     )
     usual = SegmentCalibration().correlation
     correlation = trust * best_correlation(fitted, truth.actual, usual) + (1 - trust) * usual
-    return SegmentCalibration(weights=weights, shifts=shifts, correlation=round(correlation, 3))
+    return SegmentCalibration(
+        weights=weights,
+        shifts=shifts,
+        correlation=round(correlation, 3),
+        unforeseen=round(trust * unforeseen_share(fitted, truth.actual), 4),
+    )
 
 
 def _sources(

@@ -25,7 +25,7 @@ def best_correlation(fitted: Distribution, actual: np.ndarray, usual: float) -> 
     percentiles = fitted.at(((np.arange(100) + 0.5) / 100).tolist())
 
     def agreement(sales: np.ndarray) -> float:
-        # Ties share their ranks, which hides some correlation in the simulated sales as in the real.
+        # Ties share their ranks, which hides as much correlation in simulated sales as in real.
         ranks = np.sign(sales[..., None] - percentiles).mean(axis=2)
         ranks -= ranks.mean()
         return float((ranks.sum(axis=1) ** 2).sum() / max((ranks**2).sum(), 1e-12))

@@ -2,14 +2,21 @@
 
 from pathlib import Path
 
+import pandas as pd
+
 from shelfcast.errors import InputError
-from shelfcast.ingest import Ingested, TooManyRejects
+from shelfcast.ingest import Ingested, TooManyRejects, replay
 from shelfcast.ingest import ingest as ingest_sales
+from shelfcast.ingest.formats.sources import Source
+from shelfcast.ingest.report import Tally
 from shelfcast.ingest.sample import write_sample
+from shelfcast.ingest.side_tables.open_orders import no_open_orders, read_open_orders
+from shelfcast.ingest.side_tables.stock import check_position
 from shelfcast.panel import write_panel
 from shelfcast.runs.folder import RunFolder
 from shelfcast.settings import Settings
 from shelfcast.util.files import remove, write_json
+from shelfcast.util.parquet import write_frame
 from shelfcast.util.tables import write_table
 
 
@@ -17,8 +24,23 @@ def ingest(run: RunFolder, settings: Settings) -> None:
     """Read, validate and aggregate the sales. The panel settles the period for later stages."""
     remove(run.inputs)
     read = read_sales(settings, run.rejects, keep=run.inputs)
+    write_frame(_read_beside(read, run, settings), run.open_orders)
     write_json(run.ingest_report, read.report.model_dump(mode="json"))
     write_panel(read.panel, run.panel)
+
+
+def _read_beside(read: Ingested, run: RunFolder, settings: Settings) -> pd.DataFrame:
+    """Check the stock and read the open orders now, so that a bad row costs no training."""
+    named, copies, tally = settings.data, replay(settings, run.inputs).data, Tally()
+    if copies.items:
+        check_position(Source(str(named.items), Path(copies.items)), read.panel, settings)
+    if not copies.open_orders:
+        return no_open_orders()
+    source = Source(str(named.open_orders), Path(copies.open_orders))
+    orders = read_open_orders(source, read.panel, settings, tally)
+    read.report.reading += tally.reading
+    read.report.notices += tally.notices
+    return orders
 
 
 def read_sales(

@@ -74,7 +74,8 @@ def _items(run: RunFolder, panel: Panel, prediction: Prediction) -> pd.DataFrame
 
 def _read_by_item(path: Path) -> pd.DataFrame:
     """Item codes such as 007 and NA stay text."""
-    return pd.read_csv(path, dtype={"item": str}, keep_default_na=False, na_values=[""])
+    text = dict.fromkeys(("item", "supplier", "needs_review"), str)
+    return pd.read_csv(path, dtype=text, keep_default_na=False, na_values=[""])
 
 
 def _earlier_forecasts(run: RunFolder, start: pd.Timestamp) -> pd.DataFrame:

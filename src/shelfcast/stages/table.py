@@ -39,7 +39,7 @@ STAGES = (
     Stage(
         ingest,
         params=("period", "horizon", "as_of", "data"),
-        outs=(Files.inputs, Files.panel, Files.ingest_report, Files.rejects),
+        outs=(Files.inputs, Files.panel, Files.open_orders, Files.ingest_report, Files.rejects),
     ),
     Stage(carry),
     Stage(
@@ -99,7 +99,13 @@ STAGES = (
     Stage(
         plan,
         params=("plan",),
-        deps=(Files.panel, Files.ingest_report, Files.forecaster, Files.prediction),
+        deps=(
+            Files.panel,
+            Files.open_orders,
+            Files.ingest_report,
+            Files.forecaster,
+            Files.prediction,
+        ),
         outs=(Files.plan, Files.plan_notes),
     ),
     Stage(

@@ -41,6 +41,7 @@ class Inputs:
     items: list[Source]
     future: list[Source]
     covariates: list[Source]
+    open_orders: list[Source]
 
 
 def open_tables(source: Source, settings: Settings) -> list[Table]:
@@ -74,12 +75,15 @@ def find_inputs(
         return [source for entry in filter(None, entries) for source in _files(entry, tally)]
 
     items, future = find("items", data.items), find("future", data.future)
-    covariates = find("covariates", *data.covariates)
+    covariates, open_orders = find("covariates", *data.covariates), find("orders", data.open_orders)
+    if len(open_orders) > 1:
+        raise InputError(f"--open-orders takes one file, but {data.open_orders} names several.")
     if len(items) > 1:
         raise InputError(f"--items takes one file, but {data.items} names {len(items)}.")
     sales = find("sales", *(entry for entry in data.sales if not database.is_url(entry)))
     # A folder of exports often holds the item master too.
-    others = {s.content for s in (*items, *future, *covariates) if isinstance(s.content, Path)}
+    sides = (*items, *future, *covariates, *open_orders)
+    others = {s.content for s in sides if isinstance(s.content, Path)}
     sales = [
         s for s in sales if not isinstance(s.content, Path) or s.content not in others
     ] or sales
@@ -89,7 +93,7 @@ def find_inputs(
         sales.append(Source(redact(url), path))
     if not sales:
         raise InputError("No sales were given. Name a file, a folder, a glob or a database URL.")
-    return Inputs(_once_each(sales, tally), items, future, covariates)
+    return Inputs(_once_each(sales, tally), items, future, covariates, open_orders)
 
 
 def _files(entry: str, tally: Tally) -> list[Source]:
@@ -177,6 +181,7 @@ def replay(settings: Settings, folder: Path) -> Settings:
     update = {
         "sales": kept["sales"],
         "items": next(iter(kept["items"]), None),
+        "open_orders": next(iter(kept.get("open_orders", ())), None),
         # Both kinds of covariate file are read alike, the future ones last.
         "covariates": kept["covariates"] + kept["future"],
         "future": None,

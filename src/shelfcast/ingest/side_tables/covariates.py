@@ -225,7 +225,7 @@ class Covariates:
                 "has no column that is named as a covariate. Name them with --known a,b or "
                 "--set data.past=a,b."
             )
-        days = _days(side, self._settings)
+        days = side_days(side, self._settings)
         by = [f"item {some(side.layout.item, 9)}"] if side.layout.item else []
         said = ", ".join([*by, f"date {some(side.layout.date)}", f"covariates {some(used, 9)}"])
         self._tally.reading.append(f"{side.name}: {side.table.form}; {said}")
@@ -249,7 +249,7 @@ def _is_zero_unless_given(name: str, sources: list[Given]) -> bool:
     return names.rank(name, "price") is None and (is_flag or _is_event(name))
 
 
-def _days(side: Side, settings: Settings) -> np.ndarray:
+def side_days(side: Side, settings: Settings) -> np.ndarray:
     dates, _ = date_column(side.cells, side.layout, settings.data.timezone)
     order: str = settings.data.date_order
     if order == "auto":

@@ -19,6 +19,10 @@ from shelfcast.settings import Settings
 from shelfcast.settings.data import DataSettings
 
 
+class NoRowsError(InputError):
+    """A table with only a header."""
+
+
 @dataclass(frozen=True)
 class Side:
     table: Table
@@ -71,7 +75,7 @@ def _read(
 ) -> Side:
     first = next(table.batches, None)
     if first is None or not len(first.cells):
-        raise InputError(f"{table.name} has a header but no rows. Check the export that wrote it.")
+        raise NoRowsError(f"{table.name} has a header but no rows. Check the export that wrote it.")
     columns = Columns(table, first.cells)
     ours = _matching(columns, keys, groups)
     layout = Layout("long", tuple(ours.columns))
@@ -87,7 +91,7 @@ def _read(
         if reason in UNREADABLE:
             raise InputError(f"{file}, line {line}: {reason}: {text[:120]}. Correct that row.")
     if not batches:
-        raise InputError(f"{table.name} has a header but no rows. Check the export that wrote it.")
+        raise NoRowsError(f"{table.name} has a header but no rows. Check the export that wrote it.")
     cells = pa.concat_tables(batch.cells for batch in batches)
     lines = np.concatenate([batch.lines for batch in batches])
     return Side(table, columns, layout, cells, lines, style(first, layout), ours)

@@ -5,12 +5,15 @@ let opened = null;
 
 function advice(item) {
   const cover = periods(item.lead_time + report.review);
-  const level = `A level of ${amount(item.order_up_to)} covers ${cover} at ${finePercent(item.service_level)} service.`;
+  const level = `Its level, to cover ${cover}, is ${amount(item.order_up_to)}.`;
   const lead = element("b", {}, item.order_quantity == null ? "Stock on hand is not known. "
-    : item.order_quantity > 0 ? `Order ${amount(item.order_quantity)}. ` : "No order is needed. ");
+    : item.order_quantity > 0 ? `Order ${amount(item.order_quantity)}. `
+    : item.deferred_quantity > 0 ? "No order now. " : "No order is needed. ");
+  const cut = item.deferred_quantity > 0 ? ` The budget holds back ${amount(item.deferred_quantity)}.` : "";
+  const review = item.needs_review ? ` Review first: ${item.needs_review}.` : "";
   const risk = item.stockout
     ? " Stock will probably run out before an order placed now arrives." : "";
-  return [lead, level + risk];
+  return [lead, level + cut + risk + review];
 }
 
 function showFacts(id, facts) {
@@ -24,6 +27,7 @@ function showStock(item) {
     format(value) + (item.assumed?.includes(column) ? " (default)" : "");
   byId("item-advice").replaceChildren(...advice(item));
   showFacts("item-stock", [
+    ["Supplier", item.supplier, String],
     ["On hand", item.on_hand, amount],
     ["On order", item.on_order, noting("on_order", amount)],
     ["Lead time", item.lead_time, noting("lead_time", periods)],
@@ -31,6 +35,12 @@ function showStock(item) {
     ["Safety stock", item.safety_stock, amount],
     ["Order up to", item.order_up_to, amount],
     ["Stock-out risk", item.stockout_risk, percent],
+    ["Runs out", item.run_out_date, String],
+    ["Service level", item.service_level, finePercent],
+    ["Service with this order", item.expected_service, percent],
+    ["Fill rate with this order", item.expected_fill_rate, percent],
+    ["Excess stock", item.excess_quantity || null, amount],
+    ["Dead stock", item.dead_quantity || null, amount],
     ["Minimum order", item.min_order, amount],
     ["Pack size", item.pack_size, amount],
   ]);

@@ -22,6 +22,8 @@ const distinct = (key) => [...new Set(report.items[key])].sort();
 const FILTERS = [
   ["all", "All items", () => true],
   ...(hasOrders ? [["order", "To order", (item) => item.order_quantity > 0]] : []),
+  ...("dead_quantity" in report.items
+    ? [["surplus", "Excess or dead stock", (item) => item.dead_quantity + item.excess_quantity > 0]] : []),
   ...report.flags.map(({ key, label }) => [key, label, (item) => item[key]]),
   ...distinct("abc_class").map((name) => [name, `Class ${name}`, (item) => item.abc_class === name]),
   ...distinct("demand_type").map((name) => [name, `Demand: ${name}`, (item) => item.demand_type === name]),
@@ -44,7 +46,7 @@ function refresh() {
   const words = byId("search").value.toLowerCase().split(/\s+/).filter(Boolean);
   const [, , passes] = FILTERS[byId("filter").selectedIndex];
   const found = (item) => {
-    item.text ??= [item.item, item.category, item.demand_type, item.model.replace(/ \d\.\d\d/g, "")]
+    item.text ??= [item.item, item.category, item.supplier, item.demand_type, item.model.replace(/ \d\.\d\d/g, "")]
       .join(" ").toLowerCase();
     return words.every((word) => item.text.includes(word));
   };
