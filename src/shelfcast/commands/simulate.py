@@ -10,10 +10,13 @@ import numpy as np
 
 from shelfcast.errors import InputError, ShelfcastError
 from shelfcast.panel import Panel, read_panel, write_panel
-from shelfcast.plan.outlook import short_covariates, steps_needed, with_usual_covariates
-from shelfcast.plan.replay import Market, fully_observed, replay, warmed_up
-from shelfcast.plan.rivals import tuned_rivals
-from shelfcast.plan.simulation import NAMES, Curves, Simulation
+from shelfcast.plan.outlook import (
+    short_covariates,
+    steps_needed,
+    with_usual_covariates,
+)
+from shelfcast.plan.replay import Market
+from shelfcast.plan.simulation import Simulation
 from shelfcast.plan.terms import (
     Terms,
     counted_notices,
@@ -22,7 +25,7 @@ from shelfcast.plan.terms import (
     periods_in_words,
     terms_for,
 )
-from shelfcast.plan.trial import Outcome, Review, play_incumbent, play_plan
+from shelfcast.plan.trial import Review, Trial
 from shelfcast.prepare.tags import tag
 from shelfcast.recipe import Recipe
 from shelfcast.runs.folder import RunFolder
@@ -63,24 +66,11 @@ def simulate(panel: Panel, settings: Settings, scratch: Path, *, in_periods: boo
         panel, settings, in_periods=in_periods, share=panel.n_items / n_items
     )
     start = panel.n_periods - market.demand.shape[1]
-    before = _known_at(panel, start, settings)
-    _train(run, before.take(before.age > 0), settings)
-    outcomes = play_plan(market, _reviews(run, panel, market.terms, start, settings, notices))
-    warm = warmed_up(market, outcomes[0].net)
-    if not (scored := warm & fully_observed(market)).any():
-        raise InputError("The replay has no observed period to score. Raise plan.replay.periods.")
-
-    incumbent = read_json(run.selection_report)["incumbent"]
-    outcomes += play_incumbent(market, panel, incumbent)
-    rivals = [f"The incumbent is {incumbent} plus a normal safety stock."]
-    for policy, about, levels in tuned_rivals(panel, market):
-        outcomes.append(Outcome(policy, None, replay(market, levels)))
-        rivals.append(f"{NAMES[policy]}, as tuned before the replay: {about}.")
-    bands = _bands(market.lead_time, scored, panel.calendar.period)
-    overall, *by_band = (
-        Curves(points=[outcome.point(market, mask) for outcome in outcomes])
-        for mask in (scored, *bands.values())
-    )
+    incumbent = train(run, panel, start, settings)
+    reviews = past_reviews(run, panel, market.terms, start, settings, notices)
+    trial = Trial.of(market, panel, reviews, incumbent)
+    bands = _bands(market.lead_time, trial.scored, panel.calendar.period)
+    overall, *by_band = map(trial.curves, (trial.scored, *bands.values()))
     if panel.n_items < n_items:
         notices.append(f"A seeded sample of {panel.n_items:,} of the {n_items:,} items was used.")
     return Simulation(
@@ -92,8 +82,8 @@ def simulate(panel: Panel, settings: Settings, scratch: Path, *, in_periods: boo
             f"{curves.finding()}"
             for name, curves in zip(bands, by_band, strict=True)
         ],
-        basis=[*_basis(panel, scored, settings), *rivals, *market.terms.basis],
-        notices=[*notices, *_left_out(warm, scored)],
+        basis=[*_basis(panel, trial.scored, settings), *trial.rivals, *market.terms.basis],
+        notices=[*notices, *_left_out(trial.warm, trial.scored)],
     )
 
 
@@ -141,16 +131,18 @@ def _start(panel: Panel, periods: int | None) -> int:
     return start
 
 
-def _train(run: RunFolder, history: Panel, settings: Settings) -> None:
-    """Choose repair, hyperparameters, weights and calibration as a first run would have."""
-    write_panel(history, run.panel)
+def train(run: RunFolder, panel: Panel, start: int, settings: Settings) -> str:
+    """Make every choice as a first run at `start` would have, and name the incumbent."""
+    history = _known_at(panel, start, settings)
+    write_panel(history.take(history.age > 0), run.panel)
     check_choices(settings)
     for stage in leading_to(RunFolder.recipe, given=[RunFolder.panel]):
         progress.announce(f"{stage.name}, on the history before the replay")
         stage(run, settings)
+    return str(read_json(run.selection_report)["incumbent"])
 
 
-def _reviews(
+def past_reviews(
     run: RunFolder, panel: Panel, terms: Terms, start: int, settings: Settings, notices: list[str]
 ) -> Iterator[Review]:
     """The forecast at each review. What the forecasts had to assume is added to the notices."""

@@ -49,7 +49,7 @@ def worth_holding(shortfall: Shortfall, need: np.ndarray, terms: Terms) -> np.nd
         return np.asarray((gain[terms.review - 1 :: terms.review] >= 0).all(axis=0))
 
     rows = np.flatnonzero(terms["costed"][shortfall.rows] & shortfall.lost)
-    if not len(rows := rows[~pays(rows, need[rows])]):
+    if not len(rows) or not len(rows := rows[~pays(rows, need[rows])]):
         return need
     # Bisect over the paths. The lowest is the stock that would be left anyway, or else no order.
     options = np.minimum(shortfall.ordered[rows], need[rows, None])

@@ -13,7 +13,7 @@ from shelfcast.plan.terms import Terms
 # Limits on how far the models are run, so that one long lead time cannot stall a retrain.
 _MOST_STEPS = {"day": 182, "week": 52, "month": 36}
 _MOST_CELLS = 1_500_000
-_MOST_CELLS_FOR_LEFTOVERS = 300_000
+_MOST_ITEMS = 50_000
 _RECENT = {"day": 91, "week": 13, "month": 6}
 
 
@@ -34,10 +34,10 @@ def expected_demand(forecast: Distribution, periods: np.ndarray) -> np.ndarray:
 
 def steps_needed(terms: Terms, panel: Panel, horizon: int) -> int:
     """How far to run the models: over each order's cover, and on to see its leftovers sold."""
-    n_items = max(panel.n_items, 1)
-    cover = min(terms.cover.max(), _MOST_CELLS // n_items)
-    leftovers = min((terms.cover + terms["aftermath"]).max(), _MOST_CELLS_FOR_LEFTOVERS // n_items)
-    return max(min(math.ceil(max(cover, leftovers)), _MOST_STEPS[panel.calendar.period]), horizon)
+    if panel.n_items > _MOST_ITEMS:  # another pass of the models would take gigabytes
+        return horizon
+    most = min(_MOST_STEPS[panel.calendar.period], _MOST_CELLS // max(panel.n_items, 1))
+    return max(min(math.ceil((terms.cover + terms["aftermath"]).max()), most), horizon)
 
 
 def short_covariates(panel: Panel, steps: int) -> list[str]:

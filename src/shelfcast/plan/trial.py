@@ -1,4 +1,4 @@
-"""The plan's own policy, and the same at other targets, played through past periods."""
+"""The plan, the same policy at other targets, and its rivals, played through past periods."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -6,10 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from shelfcast.distribution import Distribution
+from shelfcast.errors import InputError
 from shelfcast.panel import Panel
 from shelfcast.plan.orders import decide
-from shelfcast.plan.replay import Market, Shelves, replay, score
-from shelfcast.plan.simulation import Point, Policy
+from shelfcast.plan.replay import Market, Shelves, fully_observed, replay, score, warmed_up
+from shelfcast.plan.rivals import tuned_rivals
+from shelfcast.plan.simulation import NAMES, Curves, Point, Policy
 from shelfcast.plan.terms import Terms
 from shelfcast.plan.textbook import textbook_levels
 
@@ -28,14 +30,44 @@ class Outcome:
     target: float | None
     net: np.ndarray
 
-    def point(self, market: Market, scored: np.ndarray) -> Point:
-        terms = market.terms
-        own = terms.target if self.policy == "shelfcast" else terms["service_level"]
-        average = round(np.average(own, weights=scored.sum(axis=1)), 6)
-        figures = score(market, self.net, scored)
-        return Point(
-            policy=self.policy, target=self.target or average, planned=not self.target, **figures
-        )
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """Every policy's outcome in one market. The masks are items x periods."""
+
+    market: Market
+    outcomes: list[Outcome]
+    warm: np.ndarray
+    scored: np.ndarray
+    rivals: list[str]
+    """What each rival is, in words."""
+
+    @classmethod
+    def of(cls, market: Market, panel: Panel, reviews: Iterable[Review], incumbent: str) -> "Trial":
+        """The market's periods are the panel's last."""
+        outcomes = play_plan(market, reviews)
+        warm = warmed_up(market, outcomes[0].net)
+        if not (scored := warm & fully_observed(market)).any():
+            raise InputError(
+                "The replay has no observed period to score. Raise plan.replay.periods."
+            )
+        outcomes += play_incumbent(market, panel, incumbent)
+        rivals = [f"The incumbent is {incumbent} plus a normal safety stock."]
+        for policy, about, levels in tuned_rivals(panel, market):
+            outcomes.append(Outcome(policy, None, replay(market, levels)))
+            rivals.append(f"{NAMES[policy]}, as tuned before the replay: {about}.")
+        return cls(market, outcomes, warm, scored, rivals)
+
+    def curves(self, scored: np.ndarray) -> Curves:
+        terms, points = self.market.terms, []
+        for each in self.outcomes:
+            own = terms["service_level"] if each.policy == "incumbent" else terms.target
+            target = each.target or round(np.average(own, weights=scored.sum(axis=1)), 6)
+            figures = score(self.market, each.net, scored)
+            points.append(
+                Point(policy=each.policy, target=target, planned=not each.target, **figures)
+            )
+        return Curves(points=points)
 
 
 def play_plan(market: Market, reviews: Iterable[Review]) -> list[Outcome]:

@@ -27,7 +27,7 @@ def buying_section(items: pd.DataFrame) -> tuple[str, list[Chart | CardTable]]:
     )
     cards = [
         _card("suppliers", "Orders by supplier", "largest", purchases.by_supplier(plan), suppliers),
-        _card("urgent", "Orders by urgency", "first to run out", urgent, item | _ORDER | runs_out),
+        _card("urgent", "Orders by urgency", "most urgent", urgent, item | _ORDER | runs_out),
         _card(
             "to-review",
             "To review before ordering",
@@ -53,15 +53,14 @@ def _card(
     about = f"The {first} come first."
     if len(table) > len(shown):
         about = f"The {len(shown)} {first} of {len(table):,}. The plan's workbook has them all."
-    rows = [[_cell(value) for value in row] for row in shown.itertuples(index=False)]
+    rows = [list(row) for row in zip(*(_cells(shown[name]) for name in shown), strict=True)]
     return CardTable(key, title, about, [titles[name] for name in shown.columns], rows)
 
 
-def _cell(value: float | str | pd.Timestamp) -> str:
-    if isinstance(value, str):
-        return value
-    if isinstance(value, pd.Timestamp):
-        return day(value)
-    if pd.isna(value):
-        return MISSING
-    return figure(value, ",.0f" if value % 1 == 0 or value >= 100 else ",.2f")
+def _cells(column: pd.Series) -> list[str]:
+    if column.dtype.kind == "M":
+        return [MISSING if pd.isna(when) else day(when) for when in column]
+    if column.dtype.kind in "fi":
+        form = ",.2f" if (column.dropna() % 1).any() else ",.0f"
+        return [figure(value, form) for value in column]
+    return column.astype(str).tolist()

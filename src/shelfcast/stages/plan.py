@@ -128,6 +128,6 @@ def _forecast(
             )
     stretched = (
         f"need more than the {steps} {period}s that were forecast, so their demand is continued "
-        "at its average rate"
+        "at its average rate. A longer --horizon forecasts it"
     )
     return forecast, [*counted_notices({stretched: terms.cover > steps}), *notices]
