@@ -28,7 +28,7 @@ def saved(tmp_path):
 @pytest.mark.parametrize(
     ("text", "encoding"),
     [
-        (HEADER + "item0,2021-03-02,1200\nitem2,2021-03-15,4\n", "utf-8"),
+        (HEADER + "item0,2021-03-02,1200\nitem2,2021-03-15,4\nExported by Ann\n", "utf-8"),
         ("Artikel;Liefertermin;Menge\nitem0;02.03.2021;1.200,0\nitem2;15.03.2021;4\n", "utf-16"),
         (
             "Open orders\n\nPO,SKU,Order date,Due date,Ordered qty,Open qty,Open value\n"
@@ -80,7 +80,7 @@ def test_when_there_are_no_orders_or_some_for_other_items_then_that_is_said(
         ("item1,2031-03-01,3", "line 3: 'date' is '2031-03-01'. Give the day that it is due"),
         ("item1,2021-03-01,", "line 3: 'quantity' is empty. Give the quantity"),
         ("item1,2021-03-01,few", "line 3: 'quantity' is 'few'. Write a number"),
-        (",2021-03-01,3", "line 3: 'item' is empty. Give the item's code"),
+        (",2021-03-01,3", "line 3: 'item' is empty. Give its code"),
     ],
 )
 @pytest.mark.parametrize("after", ["", "item2,2021-03-01,1\n"])
@@ -115,6 +115,12 @@ def test_when_a_stock_figure_is_bad_then_a_run_and_a_plan_both_refuse_it(saved, 
         check_position(saved(text), PANEL, Settings())
     with pytest.raises(InputError, match=message):
         read_stock(saved(text), PANEL, Settings(), Tally())
+
+
+def test_when_nothing_is_on_order_today_then_the_empty_column_is_kept(saved):
+    found = read_stock(saved("item,on_hand,on_order\nitem0,1,\n"), PANEL, Settings(), Tally())
+
+    assert found["on_order"].isna().all()
 
 
 def test_when_a_bad_figure_is_for_an_item_that_is_not_forecast_then_it_stops_nothing(saved):

@@ -53,19 +53,19 @@ def read_open_orders(
 def _orders(side: Side, panel: Panel, settings: Settings, tally: Tally) -> pd.DataFrame:
     date, weeks = find_date(side.columns, _due_column(side))
     side = replace(side, layout=replace(side.layout, date=date, weeks=weeks))
-    quantity, said = _quantities(side, settings, tally)
-    keys = side.keys()
-    refuse(side, (keys == "").all(axis=1).to_numpy(), keys.columns[0], "Give the item's code")
+    undated = pc.equal(texts(whole(side.cells[date[0]])), "").to_numpy(zero_copy_only=False)
+    quantity, said = _quantities(side, undated, settings, tally)
+    is_open, keys = quantity > 0, side.keys()
+    refuse(side, is_open & (keys == "").all(axis=1).to_numpy(), keys.columns[0], "Give its code")
+    refuse(side, is_open & undated, date[0], "Give the day that it is due")
     if side.ours.duplicated().any():
         raise side.columns.error(
             f"does not say which item an order is for. Add all of {some(panel.keys, 9)}."
         )
-    if not (is_open := quantity > 0).any():
+    if not is_open.any():
         tally.notice(f"{side.name} has no open quantity, so nothing is on order.")
         return no_open_orders()
     side = replace(side, cells=side.cells.filter(is_open), lines=side.lines[is_open])
-    undated = pc.equal(texts(whole(side.cells[date[0]])), "").to_numpy(zero_copy_only=False)
-    refuse(side, undated, date[0], "Give the day that it is due")
     days = side_days(side, settings).astype("datetime64[D]")
     remote = np.abs(days - panel.dates[-1].to_datetime64().astype(days.dtype)).astype(int)
     fix = f"Give the day that it is due, within {_FURTHEST_YEARS} years of the last sales"
@@ -74,6 +74,8 @@ def _orders(side: Side, panel: Panel, settings: Settings, tally: Tally) -> pd.Da
     rows, items = side.pairs()
     item = f"item {some(side.layout.item, 9)}"
     tally.reading.append(f"{side.name}: {side.table.form}; {item}, due {some(date)}, {said}")
+    if overdue := int((days[rows] < panel.future_dates(1).to_numpy()).sum()):
+        tally.reading[-1] += f"; {overdue:,} overdue"
     _mention_unused(side, rows, int((~is_open).sum()), tally)
     return pd.DataFrame(
         {
@@ -103,7 +105,9 @@ def _due_column(side: Side) -> str | None:
     return next(iter(found or named), None)
 
 
-def _quantities(side: Side, settings: Settings, tally: Tally) -> tuple[np.ndarray, str]:
+def _quantities(
+    side: Side, undated: np.ndarray, settings: Settings, tally: Tally
+) -> tuple[np.ndarray, str]:
     """What is still to come on each row, and where that was found."""
     taken = (*side.layout.item, *side.layout.date)
     spare = [n for n in side.table.columns if n not in taken and not _MONEY.search(names.plain(n))]
@@ -118,7 +122,8 @@ def _quantities(side: Side, settings: Settings, tally: Tally) -> tuple[np.ndarra
     if len(found := found or counts(re.compile("^ordered$"))) != 1:
         raise side.columns.error("has no clear column of quantities. Call one 'open quantity'.")
     quantity = amounts(side, found[0], settings, tally)
-    refuse(side, np.isnan(quantity), found[0], "Give the quantity, or delete the row")
+    # With no date either, the row is a heading or a note.
+    refuse(side, np.isnan(quantity) & ~undated, found[0], "Give the quantity, or delete the row")
     for column in received:
         quantity = quantity - np.nan_to_num(amounts(side, column, settings, tally))
     return quantity, " less ".join([f"quantity '{found[0]}'", *(f"'{n}'" for n in received)])

@@ -32,7 +32,10 @@ def read_stock(source: Source, panel: Panel, settings: Settings, tally: Tally) -
     roles = {role: name for role, name in data.roles.items() if names.find(name, there)}
     data = data.model_copy(update={"static": (), "roles": roles})
     settings = settings.model_copy(update={"data": data})
-    return item_table(Ledger([], keys), [source], panel.calendar, settings, tally)[0]
+    items, _ = item_table(Ledger([], keys), [source], panel.calendar, settings, tally)
+    # An empty column says that there is none, or that it is unknown. The run's would be stale.
+    given = [role for role in _POSITION if role in roles or names.best(there, role)]
+    return items.assign(**{role: np.nan for role in given if role not in items})
 
 
 def check_position(source: Source, panel: Panel, settings: Settings) -> None:
