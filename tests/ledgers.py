@@ -1,9 +1,16 @@
 """A small simulated ledger with a known weekly sum, and ways to write and read it."""
 
+import shlex
+
 import numpy as np
 import pandas as pd
+import pytest
+import xlsxwriter
 
+from shelfcast.cli.options import overrides_from
+from shelfcast.cli.parser import build_parser
 from shelfcast.ingest import ingest
+from shelfcast.ingest.questions import Question
 from shelfcast.settings import load_settings
 
 CODES = ("000870", "1E5", "870", "NA", "Peça größer")
@@ -71,3 +78,25 @@ def assert_holds(result, expected):
 
 def noticed(result, text):
     return any(text in line for line in result.report.notices)
+
+
+def workbook(folder, **sheets):
+    """An xlsx file with these rows on each sheet. None is an empty cell."""
+    with xlsxwriter.Workbook(folder / "sales.xlsx") as book:
+        for title, rows in sheets.items():
+            sheet = book.add_worksheet(title)
+            for number, row in enumerate(rows):
+                sheet.write_row(number, 0, row)
+    return folder / "sales.xlsx"
+
+
+def asked(*sales, **keys):
+    with pytest.raises(Question) as caught:
+        read(*sales, **keys)
+    return caught.value
+
+
+def as_typed(answer):
+    """The keys that an answer's flags set, by way of a shell and the command line."""
+    typed = overrides_from(build_parser().parse_args(["prepare", *shlex.split(answer.flags)]))
+    return {key.removeprefix("data."): value for key, value in typed.items()}

@@ -167,3 +167,8 @@ def test_when_every_listed_promotion_is_past_then_none_is_ahead(tmp_path):
 def test_when_a_value_that_every_week_has_ends_early_then_it_is_refused(name):
     with pytest.raises(InputError, match="no values for the week of 2024-02-12"):
         read(FRAME.assign(**{name: 2.5}), future_frame=ahead(2, **{name: 2.0}), known=name)
+
+
+def test_when_a_master_repeats_its_header_then_the_rows_above_are_kept(tmp_path):
+    master = save(tmp_path, "item,price\n007,2\nitem,price\nB,3\n", "items.csv")
+    assert read(FRAME, items=str(master)).panel.items["price"].tolist() == [2, 3]

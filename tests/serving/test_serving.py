@@ -2,6 +2,7 @@ import os
 import signal
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import httpx
@@ -9,6 +10,8 @@ import pandas as pd
 import pytest
 from shop import Shop, eventually, free_port, ledger, read_forecast
 
+from shelfcast.registry.pyfunc import Served
+from shelfcast.serving.bundle import Bundle
 from shelfcast.util.files import read_json, write_json
 
 pytestmark = pytest.mark.xdist_group("flow")
@@ -80,6 +83,22 @@ def test_when_the_request_has_newer_sales_and_a_new_item_then_both_are_forecast(
     forecast = model.predict(request, params={"horizon": 2})
     assert forecast.groupby("item").size().to_dict() == dict.fromkeys(request["item"], 2)
     assert forecast["date"].min() == sales["date"].max() + pd.Timedelta(weeks=1)
+
+
+def test_when_the_training_file_needed_settings_then_they_spoil_no_request(model, first_week):
+    (folder,) = first_week.workspace.root.glob("mlartifacts/**/bundle")
+    bundle, sales = Bundle.load(folder), ledger(week=1)
+    expected, plain = model.predict(sales), sales.set_axis(["item", "date", "quantity"], axis=1)
+
+    def served(**keys):
+        defaults = bundle.defaults | {f"data.{key}": value for key, value in keys.items()}
+        return Served(replace(bundle, defaults=defaults))
+
+    issues = served(negate=True, include={"MvT": ["601"]}, item_column=["3"], date_column="4")
+    moves = pd.concat([sales.assign(units=-sales["units"], MvT=601), sales.assign(MvT=101)])
+    counting = served(count_rows=True, first_period="2020-01-06", fiscal_year="ending")
+    for answer in (issues.predict(plain), issues.predict(moves), counting.predict(plain)):
+        pd.testing.assert_frame_equal(answer, expected)
 
 
 def test_when_a_model_knows_prices_ahead_then_a_request_must_bring_them(server, tmp_path):

@@ -8,7 +8,7 @@ import pandas as pd
 
 from shelfcast.errors import InputError
 from shelfcast.ingest import names, schema
-from shelfcast.ingest.aggregation import aggregate, repeats
+from shelfcast.ingest.aggregation import aggregate, doubts, repeats
 from shelfcast.ingest.aggregation.aggregate import Sales
 from shelfcast.ingest.aggregation.lines import Ledger, Lines, read_ledger
 from shelfcast.ingest.aggregation.timeline import Timeline, find_timeline
@@ -20,6 +20,7 @@ from shelfcast.ingest.report import (
     TOTAL,
     Ingested,
     IngestReport,
+    TableReading,
     Tally,
     counted,
     some,
@@ -60,8 +61,7 @@ def ingest(
 
 
 def _ingest(inputs: Inputs, settings: Settings, require_future: bool, tally: Tally) -> Ingested:
-    ledger = read_ledger(_scan(inputs.sales, settings, tally), settings.data, tally)
-    tally.stop_above(settings.quality.max_reject_share)
+    ledger = _read(_scan(inputs.sales, settings, tally), settings, tally)
     timeline = find_timeline(*aggregate.daily_counts(ledger), settings, tally)
     ledger, later = aggregate.split_history(ledger, timeline, settings, tally)
     sales = aggregate.add_up(ledger, timeline, settings, tally)
@@ -72,6 +72,7 @@ def _ingest(inputs: Inputs, settings: Settings, require_future: bool, tally: Tal
     low_volume_items = list(ledger.keys.index[low])
     ledger = Ledger(aggregate.renumbered(ledger.lines, kept), ledger.keys[kept])
     later = aggregate.renumbered(later, kept)
+    doubts.mention_cancelled(ledger, settings.data, tally)
 
     panel = _panel(ledger, later, sales, timeline, inputs, settings, require_future, tally)
     schema.validate(panel)
@@ -92,9 +93,11 @@ def _ingest(inputs: Inputs, settings: Settings, require_future: bool, tally: Tal
         overlaps=repeats.overlaps(ledger),
         low_volume_items=low_volume_items,
         lead_times_in_periods=tally.lead_times_in_periods,
+        choices=_choices(tally.tables),
+        ignored_columns=sorted({n for t in tally.tables for n in t.samples if n not in t.roles}),
     )
     report.notices += _remarks(report, ledger, tally)
-    return Ingested(panel, report, tally.rejects())
+    return Ingested(panel, report, tally.rejects(), tally.tables, tally.doubts)
 
 
 def _scan(sources: list[Source], settings: Settings, tally: Tally) -> list[Scan]:
@@ -113,13 +116,31 @@ def _scan(sources: list[Source], settings: Settings, tally: Tally) -> list[Scan]
     return scans
 
 
+def _read(scans: list[Scan], settings: Settings, tally: Tally) -> Ledger:
+    doubts.check_choices_agree(scans)
+    doubts.check_filters(scans, tally)
+    ledger = read_ledger(scans, settings, tally)
+    tally.stop_above(settings.quality.max_reject_share)
+    if settings.quality.overlapping_files == "stop":
+        doubts.check_sheets(ledger)
+    doubts.check_signs(ledger, settings.data)
+    return ledger
+
+
+def _choices(tables: list[TableReading]) -> dict[str, list[str]]:
+    choices: dict[str, list[str]] = {}
+    for key, value in sorted({pair for table in tables for pair in table.choices().items()}):
+        choices.setdefault(key, []).append(value)
+    return choices
+
+
 def _unwanted_items(
     ledger: Ledger, sales: Sales, settings: Settings, tally: Tally
 ) -> tuple[np.ndarray, np.ndarray]:
     """Masks of the items that are totals of the others, and of those that sell too little."""
     volume = np.nansum(sales.values, axis=1)
     codes = ledger.keys.index
-    maybe = np.flatnonzero(codes.str.contains("tota|sum|som|gesamt|ergebnis", case=False))
+    maybe = np.flatnonzero(codes.str.contains(r"tota|sum|som|gesamt|ergebnis|^\*", case=False))
     totals = np.zeros(len(codes), dtype=bool)
     for row in maybe if len(codes) > 1 else ():
         if any(map(names.is_total, ledger.keys.iloc[row])):

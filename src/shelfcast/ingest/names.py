@@ -55,6 +55,11 @@ _NAMES = {
     "month": ("month mon monthname monthnumber monthno mes monat mois",),
     "week": ("week wk isoweek weekno weeknumber weeknum semana woche kw kalenderwoche semaine",),
     "day": ("day daymonth dia tag jour",),
+    "time": (
+        """hour hours hr time hora horas stunde stunden uhrzeit heure heures weekday dayweek dow
+        diasemana wochentag joursemaine quarter qtr trimestre quartal semester semestre halbjahr
+        weekend""",
+    ),
     "place": (
         """store storeid storeno storenbr shop shopid location locationid warehouse site branch
         plant region customer customerid client account loja armazem filial cliente tienda almacen
@@ -106,11 +111,30 @@ _TIERS = {
 _WORDS = {
     "item": {"sku"},
     "date": {"date", "data", "fecha", "datum", "dt"},
-    "quantity": {"quantity", "qty", "quantidade", "qtd", "cantidad", "menge", "quantite", "qte"},
+    "quantity": {
+        "quantity",
+        "qty",
+        "quantidade",
+        "qtd",
+        "ctd",
+        "cantidad",
+        "menge",
+        "quantite",
+        "qte",
+    },
 }
 _NOT_SOLD = re.compile(r"stock|estoque|hand|bestand|return|devol|retour|cancel|min|pack|forecast")
 _FILLERS = {"de", "do", "da", "del", "du", "d", "of", "the"}
 _CODE_WORDS = {"id", "code", "no", "nr", "nbr", "number", "dept", "department", "brand", "supplier"}
+_NUMBER_WORDS = {"id", "no", "nr", "nbr", "n", "num", "number", "nummer", "numero"}
+_SOLD = re.compile(r"sold|verkauft\w*|vendid[oa]s?|vendue?s?")
+_MONEY_OR_UNITS = re.compile(
+    r"(weekly|daily|monthly)?sales?|vendas?|ventas?|ventes?|verka(e?uf)e?|value|orders"
+)
+_CURRENCY = re.compile(
+    r"[$€£¥]|\b(usd|eur|gbp|brl|chf|mxn|cad|aud|jpy|inr|dollars?|dolar(es)?|euros?|pesos?|reais|"
+    r"pounds? sterling|francs?|yen|amount|value|valor|wert|betrag|montant|importe)\b"
+)
 _UNIT = re.compile(
     r"(days?|dias?|tagen?|jours?)|(weeks?|semanas?|wochen?|semaines?)|(months?|mois|meses|monaten?)"
 )
@@ -174,6 +198,45 @@ def is_code(column: str) -> bool:
     return labels or bool(_CODE_WORDS & set(words(column)))
 
 
+def speaks_of_items(column: str) -> bool:
+    """Whether a word of a name means an item or its code, as in 'Item Ref no' or 'Teile-Nr.'."""
+    parts = [re.sub(r"(?<=.{4})(nummer|nr)$", "", word) for word in words(column)]
+    return any(rank(w, "item") in (0, 1, 2, 3) for part in parts for w in (part, part[:-1]))
+
+
+def speaks_of_numbering(column: str) -> bool:
+    return bool(_NUMBER_WORDS & set(words(column))) or "#" in column
+
+
+def speaks_of_places(column: str) -> bool:
+    return any(rank(w, "place") is not None for part in words(column) for w in (part, part[:-1]))
+
+
+def speaks_of_units(column: str) -> bool:
+    """Whether a word of a name means units sold, as in 'Bottles Sold' or 'Sales (pcs)'."""
+    counting = (w for w in words(column) if not _MONEY_OR_UNITS.fullmatch(w))
+    said = any(_SOLD.fullmatch(w) or rank(w, "quantity") in (0, 1, 2) for w in counting)
+    return said and not _NOT_SOLD.search(plain(column)) and not names_currency(column)
+
+
+def says_quantity(column: str) -> bool:
+    return bool(_WORDS["quantity"] & set(words(column)))
+
+
+def names_currency(text: str) -> bool:
+    return bool(_CURRENCY.search(" ".join([*words(text), *re.findall(r"\W", text)])))
+
+
+def may_be_money(column: str) -> bool:
+    """Whether a name for the quantity, such as 'Sales', is used for revenue too."""
+    is_open = _MONEY_OR_UNITS.fullmatch(plain(column.rpartition(".")[2] or column))
+    return names_currency(column) or bool(is_open and not speaks_of_units(column))
+
+
+def is_calendar_part(column: str) -> bool:
+    return any(rank(column, part) is not None for part in ("year", "month", "week", "day", "time"))
+
+
 def days_in_unit(column: str) -> float | None:
     """The length of the unit in a name such as 'Lead time (weeks)'."""
     for word in words(column):
@@ -183,7 +246,8 @@ def days_in_unit(column: str) -> float | None:
 
 
 def is_total(text: str) -> bool:
-    return bool(re.fullmatch(_TOTAL, unaccented(text).casefold().strip(" :*.")))
+    """Some ERPs mark a total with nothing but asterisks."""
+    return bool(re.fullmatch(rf"[ :*.]*({_TOTAL})[ :*.]*|\*+", unaccented(text).casefold()))
 
 
 def mentions_total(text: str) -> bool:

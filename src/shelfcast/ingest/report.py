@@ -1,16 +1,19 @@
 """The account of what was read, what was set aside, and why."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date
 from itertools import islice
+from typing import Any
 
 import pandas as pd
 from pydantic import BaseModel, Field
 
 from shelfcast.errors import InputError
 from shelfcast.ingest import limits
+from shelfcast.ingest.questions import Answer, Question
 from shelfcast.panel import Panel
 
 # Why a row is set aside. Only the unreadable ones count towards the share that stops a run.
@@ -24,6 +27,9 @@ BLANK = "blank"
 TOTAL = "total row"
 HEADER = "repeated header"
 NOTE = "note above or below the table"
+PAGE = "page title or ruled line"
+HEADING = "group heading"
+FILTERED = "data.include or data.exclude"
 STRAY = "stray date"
 AFTER_AS_OF = "after the as-of date"
 PARTIAL = "partial period"
@@ -69,6 +75,52 @@ class IngestReport(BaseModel):
         )
     )
     """Their column named its unit, so they have been converted."""
+    choices: dict[str, list[str]] = Field(
+        default_factory=lambda report: _choices_told(report["reading"])
+    )
+    """By key of the data settings, what the sales files were read with, be it given or detected."""
+    ignored_columns: list[str] = []
+
+
+def _choices_told(reading: list[str]) -> dict[str, list[str]]:
+    """For a report that was stored without its choices. The sales come first."""
+    first = next(iter(reading), "")
+    choices = {
+        f"{role}_column": [", ".join(found[1][1:-1].split("', '"))]
+        for role in ("item", "date", "quantity")
+        if (found := re.search(rf"[;,] {role} ('.*?')(?=;|, [a-z]|$)", first))
+    }
+    if order := re.search(r"; dates (\w+) first", first):
+        choices["date_order"] = [f"{order[1]}_first"]
+    # Files that were read in several ways cannot be told from the tables beside them.
+    return {} if sum(", quantity '" in line for line in reading) > 1 else choices
+
+
+@dataclass(frozen=True)
+class TableReading:
+    """How one table of sales was read."""
+
+    name: str
+    settings: dict[str, Any]
+    """The data settings that say so."""
+    roles: dict[str, str]
+    """By column, what it was taken for. Ignored columns are absent."""
+    samples: dict[str, list[str]]
+    """The first values of each column, but only of the first of those that run across."""
+    across: tuple[str, ...]
+    """The columns of quantities."""
+    first_number: int | None
+    """Of numbered periods."""
+
+    def choices(self) -> dict[str, str]:
+        """What next week's reading is compared by."""
+        flat = self.settings | {f"roles.{r}": c for r, c in self.settings.get("roles", {}).items()}
+        flat |= {"roles": None, "first_number": self.first_number}
+        return {
+            key: ", ".join(value) if isinstance(value, list) else str(value)
+            for key, value in flat.items()
+            if value is not None
+        }
 
 
 @dataclass(frozen=True)
@@ -77,6 +129,9 @@ class Ingested:
     report: IngestReport
     rejects: pd.DataFrame
     """The rows worth a look, as file, line, reason and text."""
+    tables: list[TableReading]
+    doubts: list[Question]
+    """What did not stop the reading, but has a notice and could be answered."""
 
 
 class TooManyRejects(InputError):  # noqa: N818
@@ -97,6 +152,8 @@ class Tally:
     reading: list[str] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
     lead_times_in_periods: bool = False
+    tables: list[TableReading] = field(default_factory=list)
+    doubts: list[Question] = field(default_factory=list)
 
     def reject(self, file: str, reason: str, count: int, rows: Iterable[tuple[int, str]]) -> None:
         """Set rows aside, and list them by line and text."""
@@ -108,11 +165,17 @@ class Tally:
         if text not in self.notices:
             self.notices.append(text)
 
+    def doubt(self, problem: str, answer: Answer) -> None:
+        """Give a notice that names a setting, which `shelfcast init` offers too."""
+        self.notice(f"{problem} To {answer.about}, add {answer.flags}.")
+        self.doubts.append(Question(problem, [answer]))
+
     def absorb(self, other: "Tally") -> None:
         self.rows_read += other.rows_read
         self.set_aside.update(other.set_aside)
         self.listed += other.listed[: limits.LISTED_REJECTS - len(self.listed)]
         self.reading += other.reading
+        self.doubts += other.doubts
         for text in other.notices:
             self.notice(text)
 

@@ -1,5 +1,6 @@
 """What every format is read into: named columns, a batch of rows at a time."""
 
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -30,6 +31,8 @@ class Batch:
     lines: np.ndarray
     ragged: dict[int, list[str]] = field(default_factory=dict)
     """By position, the fields of the rows that have more or fewer than the header."""
+    aside: dict[int, str] = field(default_factory=dict)
+    """By position, the rows that are known to hold no data, and why."""
 
 
 @dataclass
@@ -45,6 +48,10 @@ class Table:
     tally: Tally = field(default_factory=Tally)
     damaged: list[Batch] = field(default_factory=list)
     """The rows that were set aside for their number of fields."""
+    titles: list[str] = field(default_factory=list)
+    """The text of the rows above the header."""
+    headless: bool = False
+    sheet: str | None = None
 
 
 @dataclass(frozen=True)
@@ -125,6 +132,16 @@ def texts(values: pa.Array) -> pa.Array:
     if not is_text(values):
         values = text_array(values.to_pylist())
     return pc.utf8_trim(values.fill_null(""), _SPACES)
+
+
+def code_texts(values: pa.Array) -> pa.Array:
+    """Codes as trimmed text, without the ="000870" that keeps Excel from dropping zeros."""
+    codes = pc.replace_substring_regex(texts(values), r'^="(.*)"$|\x00', r"\1")
+    if pc.all(pc.string_is_ascii(codes)).as_py():
+        return codes
+    # Codes that look the same are the same, however their accents and spaces are stored.
+    spelled = (unicodedata.normalize("NFC", code) for code in codes.to_pylist())
+    return text_array(code.replace("\xa0", " ") for code in spelled)
 
 
 def matches(values: pa.Array, pattern: str) -> np.ndarray:

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from shelfcast.errors import InputError
-from shelfcast.ingest import ingest
+from shelfcast.ingest import ingest, names
 from shelfcast.ingest.report import some
 from shelfcast.serving.bundle import Bundle
 from shelfcast.settings import Settings, load_settings
@@ -77,7 +77,33 @@ class Served:
     def _settings(self, request: pd.DataFrame, horizon: int) -> Settings:
         given = {k: v for k, v in self._bundle.defaults.items() if k not in _NOT_FOR_REQUESTS}
         given |= {f"data.{key}": name for name, key in _OWN_COLUMNS.items() if name in request}
+        given |= _rows_as_sent(given, request)
         given["data.static"] = [name for name in given["data.static"] if name in request]
         if given["data.in_stock"] not in request:
             given["data.in_stock"] = None
         return load_settings(overrides=given | {"horizon": horizon or given["horizon"]})
+
+
+def _rows_as_sent(given: dict[str, Any], request: pd.DataFrame) -> dict[str, Any]:
+    """Filters, signs and positions hold for a request only where it is like the training file."""
+    columns = [str(name) for name in request]
+
+    def present(name: str | None) -> bool:
+        return bool(name and names.find(name, columns))
+
+    own: dict[str, Any] = {
+        key: {name: values for name, values in given.get(key, {}).items() if present(name)}
+        for key in ("data.include", "data.exclude")
+    }
+    for key in (f"data.{key}" for key in _OWN_COLUMNS.values()):
+        named = given[key] if isinstance(given[key], list) else (given[key] or "").split(",")
+        if any(name.isdecimal() and not present(name) for name in named):
+            own[key] = [] if isinstance(given[key], list) else None
+    if names.best(columns, "quantity"):
+        own["data.count_rows"] = False
+    if (
+        "quantity" in request
+        and not pd.to_numeric(request["quantity"], "coerce").lt(0).mean() > 0.5
+    ):
+        own["data.negate"] = False
+    return own

@@ -16,7 +16,7 @@ import pyarrow as pa
 from shelfcast.errors import InputError
 from shelfcast.ingest import limits
 from shelfcast.ingest.formats.encoding import TextFile
-from shelfcast.ingest.formats.header import SEARCHED_ROWS, find_header, headings
+from shelfcast.ingest.formats.header import SEARCHED_ROWS, find_header, read_header
 from shelfcast.ingest.table import Batch, Table, column_names, connect, text_table
 from shelfcast.settings.data import DataSettings
 
@@ -45,11 +45,11 @@ def read_delimited(file: TextFile, data: DataSettings) -> Table:
     lines = [line.decode() for line in first.split(b"\n", 3 * SEARCHED_ROWS)[:-1]]
     separator = data.separator or _find_separator(lines, data)
     records = list(islice(_records(lines, separator), SEARCHED_ROWS))
-    rows = [fields for _, fields in records]
-    position, _ = find_header(rows, data)
-    start, header = records[position]
-    columns = column_names(headings(rows, position), file.name)
-    skipped = start + 1 + sum(cell.count("\n") for cell in header)
+    header = read_header([fields for _, fields in records], data)
+    columns = column_names(header.cells, file.name)
+    start, last = records[header.body - 1] if header.body else (-1, [])
+    skipped = start + 1 + sum(cell.count("\n") for cell in last)
+    place = "no header" if header.absent else f"header on line {start + 1}"
 
     def batches() -> Iterator[Batch]:
         body = chain([first.split(b"\n", skipped)[-1]], blocks)
@@ -58,11 +58,12 @@ def read_delimited(file: TextFile, data: DataSettings) -> Table:
             [
                 f"text in {file.encoding}" + (" (a guess; see data.encoding)" * file.guessed),
                 _SEPARATORS.get(separator, f"'{separator}' between fields"),
-                *([f"header on line {start + 1}"] if start else []),
+                *([place] if start or header.absent else []),
             ]
         )
 
     table = Table(file.name, "text", columns, batches(), separator)
+    table.titles, table.headless = header.titles, header.absent
     return table
 
 

@@ -7,6 +7,7 @@ import lzma
 import re
 import zlib
 from collections.abc import Iterator
+from itertools import chain, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +35,11 @@ _OTHER_SCRIPTS = [
 ]
 _STRAY = re.compile("[\udc80-\udcff]+")
 _WESTERN_LETTERS = "áàâãäçéèêëíîïñóôõöúùûüß"
+# What the letters of other code pages turn into in cp1252: rare signs, and signs inside words.
+_OUT_OF_PLACE = re.compile(
+    "[\ufffd\u201aƒ†‡\u02c6‰ŠšŽžŸ\u02dc\u2039\u203a¤¦¨¬¯\xb8]|[a-z][À-ÖØ-Þ]|[a-zA-Z][„¡¿¢£¥§]"
+    "|[a-zA-Z][“”…•™©®«»±¶¹²³][a-z]|(?<![^\\s,;|])[”™€][a-z]|[a-z][\u2013\u2014][a-z]"
+)
 
 
 class TextFile:
@@ -55,7 +61,7 @@ class TextFile:
     def blocks(self) -> Iterator[bytes]:
         """Each block ends with a line feed, and no other line end is left in it."""
         rest = b""
-        for piece in self._pieces():
+        for piece in self._ended(self._pieces()):
             text = rest + piece
             # A final CR may be the first half of a CRLF.
             end = max(text.rfind(b"\n"), text.rfind(b"\r", 0, -1)) + 1
@@ -68,8 +74,15 @@ class TextFile:
             block, rest = text[:end], text[end:]
             if block:
                 yield self._clean(block)
-        if rest.strip(b"\x1a\x00"):
-            yield self._clean(rest.rstrip(b"\r") + b"\n")
+
+    @staticmethod
+    def _ended(pieces: Iterator[bytes]) -> Iterator[bytes]:
+        """With a line feed at the very end, so that a last line stays with those above it."""
+        for piece, following in pairwise(chain(pieces, [None])):
+            assert piece is not None
+            if following is None and not (piece := piece.rstrip(b"\x1a\x00")).endswith(b"\n"):
+                piece += b"\n"
+            yield piece
 
     def whole(self, limit: int) -> bytes | None:
         """All the text, however long its lines, or None if there is more than the limit."""
@@ -150,13 +163,15 @@ def _marked_encoding(start: bytes) -> str | None:
 def _legacy_encoding(block: bytes) -> str:
     lines = [line for line in block.split(b"\n") if not line.isascii()][:500]
     sample = b"\n".join(line[:2000] for line in lines if not _is_utf8(line))
-    runs = [len(run) for run in re.findall(rb"[\x80-\xff]+", sample)]
+    runs = [len(run) for run in re.findall(rb"[\x80-\x9f\xa1-\xff]+", sample)]
     if sum(run for run in runs if run > 2) > sum(runs) / 3:
         # Whole words outside ASCII: another script. For the odd accent, the detector errs often.
         from charset_normalizer import from_bytes
 
         if found := from_bytes(sample, cp_isolation=_OTHER_SCRIPTS).best():
             return found.encoding
+    if len(_OUT_OF_PLACE.findall(sample.decode("cp1252", errors="replace"))) <= sum(runs) / 10:
+        return "cp1252"
 
     def plausibility(encoding: str) -> int:
         text = sample.decode(encoding, errors="replace")

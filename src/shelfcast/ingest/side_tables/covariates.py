@@ -13,7 +13,7 @@ from shelfcast.ingest import limits, names
 from shelfcast.ingest.aggregation.aggregate import Grid
 from shelfcast.ingest.aggregation.lines import Lines
 from shelfcast.ingest.aggregation.timeline import FINE_TO_COARSE, Timeline, find_grain, period_of
-from shelfcast.ingest.layout.scan import date_column
+from shelfcast.ingest.layout.date_column import date_column
 from shelfcast.ingest.report import Tally, counted, some
 from shelfcast.ingest.side_tables.attributes import ledger_cells, ledger_decimals
 from shelfcast.ingest.side_tables.matching import Side

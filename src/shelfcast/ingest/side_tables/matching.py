@@ -8,12 +8,12 @@ import pyarrow as pa
 
 from shelfcast.errors import InputError
 from shelfcast.ingest import names
-from shelfcast.ingest.aggregation.lines import code_texts, decimal_mark
+from shelfcast.ingest.aggregation.spellings import decimal_mark
 from shelfcast.ingest.formats.sources import Source, open_tables
 from shelfcast.ingest.layout.columns import Columns, Layout, find_date
 from shelfcast.ingest.layout.scan import data_batches, style
 from shelfcast.ingest.report import UNREADABLE, Tally
-from shelfcast.ingest.table import Coded, Table
+from shelfcast.ingest.table import Coded, Table, code_texts
 from shelfcast.ingest.values.numbers import Evidence
 from shelfcast.settings import Settings
 from shelfcast.settings.data import DataSettings

@@ -11,8 +11,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from shelfcast.errors import InputError
 from shelfcast.ingest.names import unaccented
+from shelfcast.ingest.questions import Answer, Question
 from shelfcast.ingest.table import Coded, is_text, matches, texts
 
 NO_DAY = np.iinfo(np.int32).min
@@ -231,8 +231,8 @@ def settle_order(spelled: list[str], shared: list[str], place: str) -> str:
         return orders[0]
     example = max(spelled, key=lambda text: len({read_date(text, Spelling(o)) for o in orders}))
     readings = " or ".join(str(read_date(example, Spelling(order))) for order in orders)
-    flags = " or ".join(f"--set data.date_order={order}" for order in orders)
-    raise InputError(
+    raise Question(
         f"{place}: the date '{example}' may be {readings}, and no other date settles it. "
-        f"Add {flags}."
+        "Say which with data.date_order.",
+        [Answer({"date_order": o}, str(read_date(example, Spelling(o)))) for o in orders],
     )

@@ -10,8 +10,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from shelfcast.errors import InputError
-from shelfcast.ingest.table import EXACT, is_text, matches, texts
+from shelfcast.ingest.questions import Answer, Question
+from shelfcast.ingest.table import EXACT, Coded, is_text, matches, texts
 
 MARKS = {"point": ".", "comma": ","}
 _OTHER = {".": ",", ",": "."}
@@ -139,8 +139,18 @@ def settle_decimal(
             f"{place}: '{example}' was read as {_read_number(example, customary, False):g}. "
             f"If that is wrong, add --set data.decimal={other}."
         )
-    readings = " or ".join(f"{_read_number(example, m, False):g}" for m in MARKS.values())
-    raise InputError(
-        f"{place}: '{example}' may be {readings}, and no other number settles it. "
-        "Name the decimal mark with --set data.decimal=point or --set data.decimal=comma."
+    readings = {name: f"{_read_number(example, m, False):g}" for name, m in MARKS.items()}
+    raise Question(
+        f"{place}: '{example}' may be {' or '.join(readings.values())}, and no other number "
+        "settles it. Name the decimal mark with data.decimal.",
+        [Answer({"decimal": name}, reading) for name, reading in readings.items()],
     )
+
+
+def likely_numbers(column: pa.Array | pa.ChunkedArray) -> np.ndarray:
+    """A column's numbers as evidence, before its decimal mark is settled; NaN for other cells."""
+    cells = Coded.of(column)
+    evidence = Evidence.of([cells.values])
+    doubtful = next(iter(evidence.doubtful), ".")
+    mark = evidence.mark or (_OTHER[doubtful] if evidence.whole and evidence.doubtful else doubtful)
+    return cells.mapped(read_numbers(cells.values, mark)[0]).rows()
