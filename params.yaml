@@ -26,7 +26,7 @@ jobs: 0
 # The address of a Dask scheduler, such as tcp://scheduler:8786.
 cluster: null
 
-# Where the sales are and how to read them. Columns left empty are recognised by name.
+# Where the sales are and how to read them. Columns left empty are detected.
 data:
   # Files, folders, globs or a database URL. Empty means the built-in simulated sample.
   sales: []
@@ -34,11 +34,19 @@ data:
   table: null
   # A SELECT statement to run instead of reading a whole table.
   query: null
-  # The column, or columns, that identify an item.
+  # The column, or columns, that identify an item. A column goes by its name or its position.
   item_column: []
   # The column with the date, or several such as year,month.
   date_column: null
   quantity_column: null
+  # Count each row as one unit, for a file with no quantity.
+  count_rows: false
+  # Whether sales are written as negative numbers. Empty means to ask if most of them are.
+  negate: null
+  # Read only the rows with these values, such as {Movement Type: [601, 602]}.
+  include: {}
+  # Leave out the rows with these values, such as {Status: [Cancelled]}.
+  exclude: {}
   # Columns that describe an item.
   static: []
   # Covariates known ahead, such as price or promotion.
@@ -71,15 +79,20 @@ data:
   layout: auto  # auto | long | dates_across | items_across | single
   # How to read 01/02/03.
   date_order: auto  # auto | day_first | month_first | year_first
+  # The date of the first period, where periods have numbers such as W0 or d_1.
+  first_period: null
+  # Whether a fiscal year is called after the year of its end (`ending`) or `starting`.
+  fiscal_year: null
   # The decimal mark in numbers that are stored as text.
   decimal: auto  # auto | point | comma
   # The encoding of text files, such as cp1250. Empty means to detect it.
   encoding: null
   # The character between the fields of the sales files. Empty means to detect it.
   separator: null
-  # The sheet of a sales workbook. Empty means every sheet that holds sales.
+  # The sheet, or sheets, of a sales workbook. Empty means every sheet that holds sales.
   sheet: null
-  # The time between the values of a JSON `target` array. Empty means its `freq`, or `period`.
+  # The time between numbered periods, or the values of a JSON `target` array. Empty means what the
+  # file says, or else `period`.
   target_step: null
 
 # The checks on each new batch. A stop leaves the champion and the last forecast untouched.
@@ -105,6 +118,8 @@ quality:
   doubled_export: stop  # warn | stop | ignore
   # Two files hold the same rows for the same days.
   overlapping_files: stop  # warn | stop | ignore
+  # Other columns, another date order or another decimal mark are detected than last time.
+  changed_reading: stop  # warn | stop | ignore
   # The data ends before the last accepted batch did, or has lost much of its history.
   truncated_export: stop  # warn | stop | ignore
   # More than `max_vanished_share` of the items that were selling in the last batch are gone.

@@ -171,3 +171,11 @@ def test_when_pruned_then_the_champion_and_its_predecessor_still_work(replay, tm
     for command in (["rollback"], ["forecast"], ["reproduce", "2", "--jobs", "1"]):
         assert shop.command(*command).code == 0
     assert replay[0].command("forecast").code == 0
+
+
+def test_when_a_new_column_would_be_read_in_place_of_last_weeks_then_the_run_stops(shop):
+    sales = ledger(week=2)
+    shop.export(sales.assign(item="new-" + sales["sku"]))
+    result = shop.run()
+    assert (result.code, shop.champion) == (2, 1)
+    assert "the item column was 'sku' and is now 'item'" in result.err

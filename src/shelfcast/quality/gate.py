@@ -11,6 +11,7 @@ from shelfcast.panel import Panel
 from shelfcast.quality import history, suite
 from shelfcast.quality.measure import Measure
 from shelfcast.quality.previous import accepted_periods, compare
+from shelfcast.quality.reading import same_reading
 from shelfcast.settings import Settings
 
 
@@ -35,9 +36,10 @@ def check_batch(
     previous: Panel | None,
     docs: Path,
     today: date,
+    last_read: IngestReport | None = None,
 ) -> QualityReport:
     """Check a batch and write Data Docs into `docs`. Acting on a stop is left to the caller."""
-    measures = measure(panel, report, settings, previous, today)
+    measures = measure(panel, report, settings, previous, today, last_read)
     stopping = [getattr(settings.quality, m.name) == "stop" and not m.excuse for m in measures]
     passed = suite.validate(measures, stopping, docs)
     result = QualityReport()
@@ -56,7 +58,12 @@ def check_batch(
 
 
 def measure(
-    panel: Panel, report: IngestReport, settings: Settings, previous: Panel | None, today: date
+    panel: Panel,
+    report: IngestReport,
+    settings: Settings,
+    previous: Panel | None,
+    today: date,
+    last_read: IngestReport | None = None,
 ) -> list[Measure]:
     accepted = accepted_periods(panel, previous)
     measures = [
@@ -65,4 +72,7 @@ def measure(
         *history.repeats(panel, report, accepted),
         *(compare(panel, report, previous, settings) if previous else ()),
     ]
+    if previous and last_read:
+        shares_items = bool(previous.codes.isin(panel.codes).any())
+        measures.insert(0, same_reading(report, last_read, settings.data, shares_items))
     return [found for found in measures if getattr(settings.quality, found.name) != "ignore"]

@@ -31,6 +31,7 @@ class RunFolder:
     # What earlier runs left. A first run has none of them.
     carried = Place("carried")
     last_panel = Place("carried/panel")
+    last_ingest_report = Place("carried/ingest.json")
     last_warm_start = Place("carried/carryover.json")
     champion_recipe = Place("carried/champion.json")
     simulation = Place("carried/simulation.json")

@@ -33,6 +33,8 @@ class QualitySettings(Section):
     """The latest period, or the whole history, was loaded twice."""
     overlapping_files: Action = "stop"
     """Two files hold the same rows for the same days."""
+    changed_reading: Action = "stop"
+    """Other columns, another date order or another decimal mark are detected than last time."""
     truncated_export: Action = "stop"
     """The data ends before the last accepted batch did, or has lost much of its history."""
     vanished_items: Action = "stop"

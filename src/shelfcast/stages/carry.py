@@ -30,6 +30,7 @@ def carry(run: RunFolder, settings: Settings) -> None:
     run.carried.mkdir()
     if alike := [last for last, state in workspace.finished() if state.simulated == simulated]:
         shutil.copytree(alike[-1].panel, run.last_panel)
+        shutil.copyfile(alike[-1].ingest_report, run.last_ingest_report)
         if not read_panel(run.last_panel).codes.isin(read_panel(run.panel).codes).any():
             return
         if alike[-1].simulation.exists():

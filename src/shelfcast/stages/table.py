@@ -45,7 +45,7 @@ STAGES = (
     Stage(
         check,
         params=("quality",),
-        deps=(Files.panel, Files.ingest_report, Files.last_panel),
+        deps=(Files.panel, Files.ingest_report, Files.last_panel, Files.last_ingest_report),
         outs=(Files.quality_report, Files.data_docs),
     ),
     Stage(tag, params=("tags",), deps=(Files.panel,), outs=(Files.tags,)),
