@@ -35,6 +35,7 @@ _SCHEDULE = {
     "--cron": ("schedule.cron", "'M H D M W'", "when to run (default: '0 3 * * 1', Monday 03:00)"),
     "--timezone": ("schedule.timezone", "ZONE", "such as Europe/Lisbon (default: UTC)"),
 }
+_SALES = "files, folders, globs or a database URL"
 KEY_PREFIX = "key:"
 
 
@@ -61,6 +62,11 @@ def _add_commands(command: Callable[[str, str, str], argparse.ArgumentParser]) -
     """A handler is `module:function` within this package; it takes the parsed arguments."""
     run = command("run", "run:run", "retrain and forecast; with no file, on a sample")
     _add_sales(run, _READING | _OPEN_ORDERS)
+    init = command("init", "init:init", "show how the sales are read, and fix that in params.yaml")
+    init.add_argument("sales", nargs="+", metavar="SALES", help=_SALES)
+    init.add_argument("--force", action="store_true", help="rewrite an existing settings file")
+    _add_flags(init, "data", _READING)
+    _add_flags(init, "training", _TRAINING)
     _add_sales(command("prepare", "prepare:prepare", "read, aggregate and repair the sales"))
     about = "forecast with the champion, without training; with no file, from its own history"
     _add_sales(command("forecast", "forecast:forecast", about))
@@ -116,9 +122,7 @@ def _add_settings(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_sales(parser: argparse.ArgumentParser, reading: _Flags = _READING) -> None:
-    parser.add_argument(
-        "sales", nargs="*", metavar="SALES", help="files, folders, globs or a database URL"
-    )
+    parser.add_argument("sales", nargs="*", metavar="SALES", help=_SALES)
     _add_flags(parser, "data", reading)
     _add_flags(parser, "training", _TRAINING)
 

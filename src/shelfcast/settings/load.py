@@ -14,13 +14,18 @@ from shelfcast.settings.section import Section
 
 def load_settings(file: Path | None = None, overrides: Mapping[str, Any] | None = None) -> Settings:
     """The defaults, then the file, then overrides by dotted key; the preset fills what is left."""
+    return chosen_settings(file, overrides).with_preset()
+
+
+def chosen_settings(file: Path | None, overrides: Mapping[str, Any] | None) -> Settings:
+    """Without the preset's values, so that all that differs from a default is a choice."""
     given = _read(file) if file else {}
     if given.get("period") == Settings.model_fields["period"].default:
         del given["period"]  # monthly rows cannot give weeks, so they choose their own period
     for key, value in (overrides or {}).items():
         _assign(given, key, value)
     try:
-        return Settings.model_validate(given).with_preset()
+        return Settings.model_validate(given)
     except ValidationError as error:
         source = f"{file} or on the command line" if file else "the settings"
         raise InputError(f"Bad value in {source}:\n{_explain(error)}") from None
