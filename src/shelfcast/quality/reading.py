@@ -1,6 +1,6 @@
 """A weekly run reads its sales the way that the last accepted batch was read."""
 
-f"data.{key}" for key in changes)from shelfcast.ingest import names
+from shelfcast.ingest import names
 from shelfcast.ingest.report import IngestReport, some
 from shelfcast.quality.measure import Measure
 from shelfcast.settings.data import DataSettings
@@ -20,7 +20,7 @@ def same_reading(
     }
     last_item = ", ".join(before.choices.get("item_column", [])).split(", ")
     is_other = "item_column" in changes and not set(last_item) & set(now.ignored_columns)
-    keys = " and ".join(f"data.{key}" for key in changes)
+    keys = " and ".join(f"data.{key.replace('_number', '_period')}" for key in changes)
     return Measure(
         "changed_reading",
         "The sales are read by the same columns and conventions as the last accepted batch.",
