@@ -43,6 +43,7 @@ def test_when_codes_share_a_description_then_the_code_is_the_item(tmp_path, code
     result = read(wide(tmp_path, **labels))
     assert_holds(result, WEEKLY)
     assert result.panel.items["price"].tolist() == [2.5, 3, 4, 5]
+    assert_holds(read(pd.read_csv(tmp_path / "sales.csv").iloc[:, ::-1]), WEEKLY)
     assert noticed(result, f"some share a value of '{description}'")
     long = {description: FRAME["item"].map(WORDS), code: FRAME["item"], "qty": UNITS}
     assert_holds(read(table(tmp_path, **long)), WEEKLY)

@@ -59,6 +59,18 @@ def test_when_a_pivot_has_subtotals_among_its_items_then_their_sums_tell_them(tm
     assert result.report.set_aside == {"total row": len(PIVOTS[kind]) - 5}
 
 
+def test_when_a_pivot_is_untidy_then_its_subtotals_are_still_found_or_suspected(tmp_path):
+    rows = [["Labels", *HEADINGS, *(f"2024-04-{day:02}" for day in (8, 15, 22))]]
+    rows += [[*row, *row[1:4]] for row in pivot(*PIVOTS["above"], ("Total", ""))]
+    rows.insert(1, ["Unsold", *[0] * 8])
+    rows[2][1] = "#N/A"
+    codes = [*WEEKLY.index, "Unsold"]
+    assert list(read(workbook(tmp_path, Pivot=rows)).panel.codes) == codes
+    assert list(read(workbook(tmp_path, Pivot=[row[::-1] for row in rows])).panel.codes) == codes
+    rows[2][-1] = 0
+    assert noticed(read(workbook(tmp_path, Pivot=rows)), "times their total")
+
+
 def test_when_the_groups_of_a_pivot_are_wanted_then_they_are_a_column(tmp_path):
     path = workbook(tmp_path, Pivot=[["Rótulos", *HEADINGS], *pivot(*PIVOTS["above"])])
     assert list(read(path, item_column="(group)").panel.codes) == ["Haken", "Nägel", "Schrauben"]

@@ -58,7 +58,7 @@ _NAMES = {
     "time": (
         """hour hours hr time hora horas stunde stunden uhrzeit heure heures weekday dayweek dow
         diasemana wochentag joursemaine quarter qtr trimestre quartal semester semestre halbjahr
-        weekend""",
+        weekend weekdayname dayname""",
     ),
     "place": (
         """store storeid storeno storenbr shop shopid location locationid warehouse site branch

@@ -37,6 +37,8 @@ def _is_decided(key: str, data: DataSettings, before: IngestReport) -> bool:
         return key.removeprefix("roles.") in data.roles
     if key == "first_number":  # When an export drops its oldest period, the date must move on too.
         return [str(data.first_period)] != before.choices.get("first_period")
+    if key == "layout" and data.item_column:
+        return True
     return getattr(data, key, None) not in (None, (), "auto")
 
 

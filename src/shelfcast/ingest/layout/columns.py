@@ -123,8 +123,18 @@ def _dates_across(
                 "repeats one. Correct it or delete its column."
             )
     labels = [name for name in columns.names if name not in dated and columns.sample(name)]
-    leading = [name for name in labels if columns.names.index(name) < start]
-    candidates = [n for n in labels if n in leading or names.rank(n, "item") is not None]
+    plain = [name for name in labels if name != GROUP and not names.is_total(name)]
+    leading = [name for name in plain if columns.names.index(name) < start]
+    # After the periods, numbers are more often their statistics than codes.
+    trailing = [
+        name
+        for name in plain[len(leading) :]
+        if names.rank(name, "item") is not None
+        or names.speaks_of_items(name)
+        or names.speaks_of_numbering(name)
+        or not columns.holds_numbers(name)
+    ]
+    candidates, leading = [*leading, *trailing], leading or trailing
     item = item_column.find_item(columns, profile, candidates, settings)
     if not data.item_column:
         places = [name for name in leading if names.rank(name, "place") is not None]
@@ -244,4 +254,5 @@ def _series(
         # One that is called a total is counted with the other total rows.
         series = [n for i, n in enumerate(series) if i not in sums or names.is_total(n)]
     unsold = [name for name in free if not is_unnamed(name) and not columns.sample(name)]
+    unsold = [name for name in unsold if not names.is_calendar_part(name)]
     return replace(periods, shape="items_across", values=(*series, *unsold))

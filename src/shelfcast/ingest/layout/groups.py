@@ -39,21 +39,19 @@ def with_groups(table: Table, first: Batch) -> Batch:
 
 def _without_subtotals(table: Table, batch: Batch, across: list[str]) -> Batch:
     """A compact pivot table has its groups in the same column as their items."""
-    leading = table.columns[: table.columns.index(across[0])]
-    if not leading:
+    if not (labels := _row_labels(table, batch, across)):
         return batch
     values = np.column_stack([likely_numbers(batch.cells[n]) for n in across[-_MOST_COLUMNS:]])
-    labels = [
-        next(filter(None, cells), "")
-        for cells in zip(*(texts(whole(batch.cells[n])).to_pylist() for n in leading), strict=True)
-    ]
     has_sales = np.isfinite(values).any(axis=1)
-    rows = np.flatnonzero(has_sales & [text != table.columns[0] for text in labels])
+    rows = np.flatnonzero(has_sales & [text not in table.columns[:1] for text in labels])
+    # Below the first grand total, nothing belongs to a group.
+    grand = next((i for i, row in enumerate(rows) if i and names.is_total(labels[row])), len(rows))
+    rows = rows[: grand + 1] if all(names.is_total(labels[row]) for row in rows[grand:]) else rows
     outline = find_outline(values[rows])
     said = [i for i, row in enumerate(rows) if names.mentions_total(labels[row])]
     totals = sorted(rows[outline.totals or named_sums(values[rows], said)].tolist())
-    if not totals:
-        return batch
+    if said == [grand] and not totals:
+        _mention_excess(table, np.nansum(values[rows], axis=1), grand)
     aside = dict.fromkeys(totals, TOTAL)
     # Where a subtotal closes its group, a row with just the group's name opens it.
     closed = " | ".join(labels[row] for row in totals if names.mentions_total(labels[row]))
@@ -74,6 +72,25 @@ def _without_subtotals(table: Table, batch: Batch, across: list[str]) -> Batch:
         _labelled(later, pa.nulls(len(later.cells), "string")) for later in table.batches
     )
     return _labelled(replace(batch, aside=aside), pa.array(groups))
+
+
+def _row_labels(table: Table, batch: Batch, across: list[str]) -> list[str]:
+    """Each row's first label, from the columns before the periods or else from those after."""
+    start, stop = table.columns.index(across[0]), table.columns.index(across[-1]) + 1
+    before, after = (
+        [name for name in side if not names.mentions_total(name)]
+        for side in (table.columns[:start], table.columns[stop:])
+    )
+    columns = [texts(whole(batch.cells[name])).to_pylist() for name in before or after[::-1]]
+    return [next(filter(None, cells), "") for cells in zip(*columns, strict=True)]
+
+
+def _mention_excess(table: Table, sums: np.ndarray, grand: int) -> None:
+    if (rest := sums.sum() - sums[grand]) > 1.05 * sums[grand] > 0:
+        table.tally.notice(
+            f"{table.name}: the rows add up to {rest / sums[grand]:.1f} times their total. If "
+            "some are subtotals, leave them out with data.exclude."
+        )
 
 
 def _labelled(batch: Batch, groups: pa.Array) -> Batch:

@@ -19,7 +19,13 @@ def find_outline(values: np.ndarray) -> Outline:
 
     Sparse items add up by chance, so this takes only an outline that accounts for every row.
     """
-    values = np.nan_to_num(values)
+    values, half = np.nan_to_num(values), values.shape[1] // 2
+    # One cell that was typed over spoils only one half.
+    parts = [values, values[:, :half], values[:, half:]] if half > 3 else [values]
+    return next((outline for outline in map(_outline, parts) if outline.totals), Outline())
+
+
+def _outline(values: np.ndarray) -> Outline:
     marks = _marks(values)
     rows = np.arange(len(marks))
     for levels in range(_LEVELS, -1, -1):
@@ -54,6 +60,8 @@ def _fits(marks: np.ndarray, rows: np.ndarray, levels: int, outline: Outline) ->
     """Whether the rows are groups, so many levels deep, that each begin with their total."""
     while levels and len(rows):
         total, rows = int(rows[0]), rows[1:]
+        if not marks[total]:
+            continue
         # Each level of subtotals below counts the group's sales once more.
         if not (ends := _ends(marks[rows].cumsum(), levels * marks[total])):
             return False
@@ -67,7 +75,8 @@ def _fits(marks: np.ndarray, rows: np.ndarray, levels: int, outline: Outline) ->
 
 def _is_telling(values: np.ndarray, outline: Outline) -> bool:
     """Copies and multiples of one series add up too, and so do a few small numbers."""
-    if not outline.totals or np.count_nonzero(values[outline.totals]) < 3:
+    sums = np.abs(values[outline.totals])
+    if np.count_nonzero(sums) < 4 or sums.sum() < 10:
         return False
     items = np.delete(values, outline.totals, axis=0)
     items = items[items.any(axis=1)]
