@@ -20,6 +20,10 @@ models: null
 hyperparameters: {}
 # Further models by name, each {sktime: ClassName, args: {...}} or {path: module:Class}.
 custom_models: {}
+# What the models get for a value that an item's history makes incredible, such as a typo.
+outliers: replace  # replace | keep
+# How a rise in a known covariate may move demand. The price's is negative unless named.
+signs: {}
 seed: 0
 # Worker processes. 0 means up to one for each core.
 jobs: 0
@@ -57,8 +61,10 @@ data:
   future: null
   # Further files with columns named in `known` or `past`, by date or by item and date.
   covariates: []
-  # A country, or country and region, whose public holidays are a covariate: PT or DE-BY.
+  # A country, or country and region, whose holidays each get an effect: PT or DE-BY.
   holidays: null
+  # A file of your own events: name, date, and optionally end date and an item or group.
+  events: null
   # A column that is false or 0 while an item is out of stock.
   in_stock: null
   # An item master: category, price, lead time, class, stock on hand.
@@ -201,6 +207,8 @@ select:
   strategy: null
   # The error that search and selection minimise.
   metric: rmsse
+  # blend: a model's head start until the backtest is clear, such as {gp: 2}. Unlisted is 2.
+  prior: {}
   # best: one winner for each segment, or for each item.
   best_scope: segment  # segment | item
   # rmse6040: the weight of squared errors where the forecast is too low.

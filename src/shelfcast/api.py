@@ -10,11 +10,12 @@ import pandas as pd
 
 from shelfcast.errors import InputError
 from shelfcast.ingest import ingest
+from shelfcast.ops.alerts import alert_notices
 from shelfcast.panel import write_panel
 from shelfcast.runs.folder import RunFolder
 from shelfcast.runs.notices import reading_notices, training_notices
 from shelfcast.runs.preflight import check_choices
-from shelfcast.runs.results import forecast_table
+from shelfcast.runs.results import forecast_table, read_alerts
 from shelfcast.settings import load_settings
 from shelfcast.settings.data import DataSettings
 from shelfcast.stages.table import leading_to
@@ -39,8 +40,9 @@ def forecast(
     `period="month"`, `preset="fast"` or `item_column="sku"`; `params` takes any key of params.yaml,
     such as `{"search.trials": 8}`.
 
-    The result has the columns of the forecast file. Dropped rows, fallbacks and skipped models are
-    logged as warnings and listed in its `attrs["notices"]`. Bad input raises `InputError`.
+    The result has the columns of the forecast file. Dropped rows, fallbacks, skipped models and
+    alerts are logged as warnings and listed in its `attrs["notices"]`. Bad input raises
+    `InputError`.
     """
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"forecast takes a pandas DataFrame, not a {type(frame).__name__}.")
@@ -54,10 +56,14 @@ def forecast(
         with parallel.using(parallel.local_workers(chosen.jobs)):
             read = ingest(chosen, frame, future=future, items=items)
             write_panel(read.panel, run.panel)
-            for stage in leading_to(RunFolder.prediction, given=[RunFolder.panel]):
+            for stage in leading_to(RunFolder.alerts, given=[RunFolder.panel]):
                 stage(run, chosen)
         table = forecast_table(run, chosen)
-        table.attrs["notices"] = [*reading_notices(read.report), *training_notices(run)]
+        table.attrs["notices"] = [
+            *reading_notices(read.report),
+            *training_notices(run),
+            *alert_notices(read_alerts(run)),
+        ]
     for notice in table.attrs["notices"]:
         log.warning(notice)
     return table

@@ -82,6 +82,15 @@ class Backtest:
         """The item-windows with at least one observed period."""
         return self.take(~np.isnan(self.actual).all(axis=1))
 
+    @property
+    def credible(self) -> "Backtest":
+        """Without the sales of the item-windows that hold an outlier, which must decide nothing."""
+        suspect = self.tags.filter(["suspect"]).to_numpy(bool).any(axis=1, keepdims=True)
+        return replace(self, actual=np.where(suspect, np.nan, self.actual))
+
+    def without(self, name: str | None) -> "Backtest":
+        return replace(self, models={key: own for key, own in self.models.items() if key != name})
+
     def take(self, rows: np.ndarray) -> "Backtest":
         return replace(
             self,

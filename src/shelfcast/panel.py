@@ -23,6 +23,9 @@ LATEST = {"price": "latest_price", "lead_time": "latest_lead_time"}
 STOCK_COLUMNS = ("abc_class", "on_hand", "on_order", "min_order", "pack_size", *LATEST.values())
 
 
+EVENT_COLUMNS = ["name", "first", "last", "item"]
+
+
 @dataclass(frozen=True, eq=False)
 class Panel:
     """An immutable sales history. NaN is unobserved (before launch, out of stock); 0 is no demand.
@@ -33,6 +36,9 @@ class Panel:
 
     Covariates are items x periods too. `past` ones end with the sales; `known` ones reach beyond
     them, as far as they are known ahead.
+
+    `events` has a row for each time that a holiday or an event takes place, from its `first` to its
+    `last` day, for one `item` or, if that is empty, all. Models get sales without their effects.
     """
 
     values: np.ndarray
@@ -41,6 +47,7 @@ class Panel:
     known: Mapping[str, np.ndarray] = field(default_factory=dict)
     past: Mapping[str, np.ndarray] = field(default_factory=dict)
     keys: tuple[str, ...] = ()
+    events: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=EVENT_COLUMNS))
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "values", _frozen(self.values))
@@ -115,6 +122,7 @@ class Panel:
         """A hash of everything in the panel that a model can see."""
         digest = hashlib.sha256(repr((self.calendar, self.values.shape)).encode())
         digest.update(self.attributes.to_csv().encode())
+        digest.update(self.events.to_csv(index=False).encode() if len(self.events) else b"")
         for name, array in (("", self.values), *self.known.items(), *self.past.items()):
             digest.update(f"{name}{array.shape}".encode())
             # NaN has many bit patterns; a hash needs one.
@@ -136,6 +144,8 @@ def write_panel(panel: Panel, folder: Path) -> None:
         about = {"period": panel.calendar.period, "start": panel.calendar.start, "keys": panel.keys}
         write_json(scratch / "panel.json", {"format": FORMAT, **about})
         panel.items.to_parquet(scratch / "items.parquet")
+        if len(panel.events):
+            panel.events.to_parquet(scratch / "events.parquet", index=False)
         write_arrays(series, scratch / "series.parquet")
 
 
@@ -146,7 +156,7 @@ def read_panel(folder: Path) -> Panel:
     def covariates(prefix: str) -> dict[str, np.ndarray]:
         return {k.removeprefix(prefix): v for k, v in series.items() if k.startswith(prefix)}
 
-    return Panel(
+    panel = Panel(
         values=series["quantity"],
         calendar=Calendar(about["period"], date.fromisoformat(about["start"])),
         items=pd.read_parquet(folder / "items.parquet"),
@@ -154,6 +164,8 @@ def read_panel(folder: Path) -> Panel:
         past=covariates("past:"),
         keys=tuple(about["keys"]),
     )
+    events = folder / "events.parquet"
+    return replace(panel, events=pd.read_parquet(events)) if events.exists() else panel
 
 
 def read_period(folder: Path) -> Period:

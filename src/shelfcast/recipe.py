@@ -21,6 +21,8 @@ _SETTINGS = {
     "seed",
     "hyperparameters",
     "custom_models",
+    "outliers",
+    "signs",
     "repair",
     "tags",
     "policy",
@@ -44,6 +46,8 @@ class Selection(_Frozen):
     """By item, a model that takes all the weight."""
     learner: dict[str, Any] | None = None
     """A meta-learner that adjusts the weights item by item."""
+    specialist: str | None = None
+    """A model that runs only where it is sure, and takes over where the others stray from it."""
 
 
 class SegmentCalibration(_Frozen):
@@ -60,8 +64,13 @@ class SegmentCalibration(_Frozen):
 
 
 class Recipe(_Frozen, Stored):
+    FORMAT = 2
+
     settings: dict[str, Any]
     """The settings that fitting depends on."""
+    adjusted: bool = False
+    """Whether outliers, events, signs and the agreement of mean and quantiles are seen to. A recipe
+    of format 1 was made without them, and forecasts as it did."""
     repaired: tuple[str, ...] = ()
     """The segments whose spikes are repaired."""
     tuned: Tuned = {}
@@ -106,6 +115,7 @@ class Recipe(_Frozen, Stored):
         for segment, weights in selection.weights.items():
             quantile_models = self.calibration.get(segment, SegmentCalibration()).weights
             backup = [selection.backups[segment]] if segment in selection.backups else []
+            backup += [selection.specialist] if selection.specialist else []
             for name in (*weights, *backup, *quantile_models, *set(selection.winners.values())):
                 needed.setdefault(name, set()).add(segment)
         return dict(sorted(needed.items()))

@@ -81,3 +81,8 @@ def test_when_workers_run_the_backtest_then_it_equals_the_serial_one_also_from_d
     pd.testing.assert_frame_equal(stored.tags, serial.tags)
     for name in settings.models:
         np.testing.assert_array_equal(stored.models[name].mean, serial.models[name].mean)
+
+
+@pytest.mark.parametrize(("periods", "first"), [(104, 52), (160, 108), (103, 94)])
+def test_when_two_years_are_known_then_one_window_is_the_forecast_season_a_year_ago(periods, first):
+    assert lay_windows(periods, 3, 3, year=52).origins == (first, periods - 6, periods - 3)

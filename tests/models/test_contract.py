@@ -49,6 +49,16 @@ class Case:
     folder: Path
 
 
+def panel_for(name, period):
+    """`pattern` takes only the items that have one, so for it they sell every other period."""
+    panel = awkward_panel(LENGTHS[period], period)
+    return (
+        panel.with_values(panel.values * (np.arange(panel.n_periods) % 2))
+        if name == "pattern"
+        else panel
+    )
+
+
 def tiny(name, context):
     model = roster.build(name, {}, context, Settings())
     params = {key: value for key, value in TINY.items() if hasattr(model, key)}
@@ -62,7 +72,7 @@ def fit(tmp_path_factory):
     @cache
     def fit(name, period):
         model = tiny(name, Context(HORIZON, seed=1, accelerator="cpu", cache=shared))
-        full = awkward_panel(LENGTHS[period], period).take(np.r_[:10, 13, 10])
+        full = panel_for(name, period).take(np.r_[:10, 13, 10])
         origin = full.n_periods - LATER
         eligible = model.eligible(full.until(origin))
         panel = full.until(origin).take(np.flatnonzero(eligible)[:-1])
@@ -99,19 +109,22 @@ def assert_same(left, right, name=""):
 
 
 def test_when_fitted_then_every_eligible_item_gets_a_finite_forecast(case):
-    assert {"all_zero", "constant", "billions", "fractional"} <= set(case.panel.codes)
+    hard = {"constant", "billions"} | (
+        {"all_zero", "fractional"} if case.model.traits.family != "pattern" else set()
+    )
+    assert hard <= set(case.panel.codes)
     assert_sound(case.forecast, case.panel, HORIZON)
 
 
 def test_when_history_is_longer_and_an_item_is_new_then_all_are_forecast(case):
-    assert set(case.later.codes) > set(case.panel.codes)
+    assert set(case.later.codes) - set(case.panel.codes)
     assert_sound(case.fitted.predict(case.later, HORIZON - 1), case.later, HORIZON - 1)
 
 
 def test_when_used_then_the_panel_and_the_fit_are_unchanged(case):
     assert_same(case.fitted.predict(case.panel, HORIZON), case.forecast)
     period = case.panel.calendar.period
-    fresh = awkward_panel(LENGTHS[period], period).until(case.panel.n_periods)
+    fresh = panel_for(case.model.traits.family, period).until(case.panel.n_periods)
     fresh = fresh.take(fresh.codes.get_indexer(case.panel.codes))
     np.testing.assert_array_equal(case.panel.values, fresh.values)
     assert case.panel.items.equals(fresh.items)
@@ -124,12 +137,12 @@ def test_when_saved_then_nothing_is_a_pickle(case):
 
 def test_when_loaded_or_fitted_again_in_a_new_process_then_the_forecast_is_the_same(fit, tmp_path):
     periods = list(LENGTHS)
-    tags = {name: fit(name, periods[at % len(periods)]) for at, name in enumerate(NAMES)}
+    cases = {name: fit(name, periods[at % len(periods)]) for at, name in enumerate(NAMES)}
     path = tmp_path / "exchange"
-    path.write_bytes(pickle.dumps({n: (c.model, c.folder, c.panel) for n, c in tags.items()}))
+    path.write_bytes(pickle.dumps({n: (c.model, c.folder, c.panel) for n, c in cases.items()}))
     subprocess.run([sys.executable, "-c", RELOAD, path], check=True, cwd=tmp_path)
     results = pickle.loads(path.read_bytes())
-    for name, case in tags.items():
+    for name, case in cases.items():
         for forecast in results[name]:
             assert_same(forecast, case.forecast, name)
 

@@ -14,8 +14,11 @@ from shelfcast.fitting.jobs import FitResult
 from shelfcast.fitting.runner import FitRequest, ModelRunner
 from shelfcast.model import LEVELS
 from shelfcast.panel import Panel
+from shelfcast.prepare.outliers import find_outliers
 from shelfcast.prepare.training_data import TrainingData, training_data, with_features, with_repair
 from shelfcast.recipe import Tuned
+
+UNSUITED = "no item suits it"
 
 
 class ModelLog(BaseModel):
@@ -42,6 +45,9 @@ class Window:
     def take(self, rows: np.ndarray) -> "Window":
         return Window(self.training.take(rows), self.actual[rows])
 
+    def as_sold(self, whole: Panel) -> "Window":
+        return Window(self.training.as_sold(whole), self.actual)
+
     def repaired(self, segments: Collection[str], runner: ModelRunner) -> "Window":
         training, _ = with_repair(self.training, segments, runner.settings, runner.cache)
         return Window(training, self.actual)
@@ -56,6 +62,11 @@ def split_at(
     training = training_data(panel, max(origin - gap, 0), runner.horizon, settings)
     if features:
         training = with_features(training)
+    suspect = np.zeros(panel.n_items, dtype=bool)
+    if settings.outliers == "replace":
+        found = find_outliers(panel, origin + windows.span)
+        suspect[found.rows[found.periods >= origin]] = True
+    training = replace(training, tags=training.tags.assign(suspect=suspect[training.rows]))
     actual = windows.actual(panel, origin, settings.horizon)[training.rows]
     return Window(training, np.pad(actual, ((0, 0), (gap, 0)), constant_values=np.nan))
 
@@ -125,7 +136,7 @@ def _log(family: str, results: Sequence[FitResult], forecasts: CheckedForecast) 
     skipped = next((f"failed: {result.error}" for result in results if result.error), None)
     if not skipped and len(forecasts.mean):
         if not forecasts.ran.any():
-            skipped = "no item suits it"
+            skipped = UNSUITED
         elif forecasts.fell_back[forecasts.ran].all():
             skipped = f"failed on every item: {reasons.most_common(1)[0][0]}"
     return ModelLog(

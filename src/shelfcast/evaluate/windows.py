@@ -28,11 +28,17 @@ class Windows:
         return np.pad(sold, ((0, 0), (0, horizon - sold.shape[1])), constant_values=np.nan)
 
 
-def lay_windows(n_periods: int, horizon: int, count: int) -> Windows:
-    """Up to `count` windows that end with the history and leave its first third to learn from."""
+def lay_windows(n_periods: int, horizon: int, count: int, year: int = 0) -> Windows:
+    """Up to `count` windows that end with the history and leave its first third to learn from.
+
+    Given a `year`, the first moves back to a year before the forecast, if it has another behind it.
+    The latest periods alone would favour flat models just before a season opens.
+    """
     span = min(horizon, max(n_periods // 3, 1))
     earlier = [n_periods - back * span for back in range(count, 1, -1)]
     kept = [origin for origin in earlier if origin >= max(n_periods // 3, 1)]
+    if len(kept) > 1 and 0 < year <= n_periods - year < kept[0]:
+        kept[0] = n_periods - year
     return Windows((*kept, n_periods - span), span)
 
 

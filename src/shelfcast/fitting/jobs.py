@@ -5,7 +5,7 @@ import logging
 import time
 import warnings
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -14,6 +14,7 @@ import numpy as np
 
 from shelfcast.backtest import CheckedForecast
 from shelfcast.errors import ShelfcastError
+from shelfcast.fitting.signs import Signed
 from shelfcast.model import LEVELS, Fitted, Forecast, Model
 from shelfcast.panel import Panel
 from shelfcast.util import parallel
@@ -34,10 +35,11 @@ class FitJob:
     panel: Panel
     folder: Path | None = None
     cacheable: bool = True
+    signs: Mapping[str, int] = field(default_factory=dict)
 
     @cached_property
     def key(self) -> str:
-        return key_of(self.model, self.panel.fingerprint, self.folder)
+        return key_of(self.model, self.panel.fingerprint, self.folder, self.signs)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +66,7 @@ def run_jobs(jobs: Sequence[FitJob], label: str = "") -> list[FitResult]:
     return [results[job.key] for job in jobs]
 
 
-def guarded(fitted: Fitted, panel: Panel, horizon: int) -> FitResult:
+def checked_forecast(fitted: Fitted, panel: Panel, horizon: int) -> FitResult:
     """Predict, giving the fallback to each item whose forecast is not finite."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -108,7 +110,7 @@ def _fit_and_predict(job: FitJob) -> FitResult:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             fitted = job.model.fit(job.panel)
-        result = guarded(fitted, job.panel, job.model.context.horizon)
+        result = checked_forecast(Signed(fitted, job.signs), job.panel, job.model.context.horizon)
     except (OSError, MemoryError, ShelfcastError):
         raise
     except Exception:
@@ -123,7 +125,7 @@ def _fit_and_predict(job: FitJob) -> FitResult:
 
 def _item_by_item(job: FitJob) -> FitResult:
     """A per-item model raised on a batch: let only the items that cause it fall back."""
-    return guarded(OneAtATime(job.model), job.panel, job.model.context.horizon)
+    return checked_forecast(OneAtATime(job.model), job.panel, job.model.context.horizon)
 
 
 @dataclass(frozen=True)

@@ -103,7 +103,11 @@ class ModelRunner:
             folder = into / folder_name(request.name, variant.params) if into else None
             for rows in _batches(variant):
                 batch = panel if len(rows) == panel.n_items else panel.take(rows)
-                yield variant, rows, FitJob(variant.model, batch, folder, cacheable)
+                yield (
+                    variant,
+                    rows,
+                    FitJob(variant.model, batch, folder, cacheable, request.training.signs),
+                )
 
 
 def folder_name(name: str, params: Params) -> str:
@@ -127,6 +131,9 @@ def gather(
             if quantiles is None:
                 quantiles = np.full((*shape, len(LEVELS)), np.nan)
             quantiles[rows[kept]] = own.quantiles[kept]
+    if (factors := request.training.factors) is not None:
+        mean *= factors
+        quantiles = None if quantiles is None else quantiles * factors[..., None]
     return FitResult(
         CheckedForecast(mean, quantiles, fell_back),
         seconds=sum(result.seconds for result in results),

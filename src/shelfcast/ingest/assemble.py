@@ -1,6 +1,7 @@
 """The steps from inputs to a panel, in order."""
 
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -27,8 +28,13 @@ from shelfcast.ingest.report import (
 )
 from shelfcast.ingest.side_tables.attributes import item_table
 from shelfcast.ingest.side_tables.covariates import YEARS_AHEAD, Covariates
+from shelfcast.ingest.side_tables.events import read_events
 from shelfcast.ingest.side_tables.matching import read_sides
-from shelfcast.ingest.side_tables.public_holidays import count_holidays
+from shelfcast.ingest.side_tables.public_holidays import (
+    count_holidays,
+    holiday_events,
+    public_holidays,
+)
 from shelfcast.ingest.values.dates import as_date
 from shelfcast.panel import Panel
 from shelfcast.settings import Settings
@@ -183,11 +189,18 @@ def _panel(
         hidden = int((out & ~np.isnan(sales.values)).sum())
         tally.notice(f"Out of stock, so unobserved: {counted(hidden, f'item-{calendar.period}')}.")
         sales.values[out] = np.nan
+    events = [
+        read_events(source, ledger.keys, items, timeline, settings, tally)
+        for source in inputs.events
+    ]
     if place := settings.data.holidays:
         width = timeline.n_periods + settings.horizon + YEARS_AHEAD * calendar.year
         name = "public_holiday" if "holiday" in {*known, *past, *items} else "holiday"
-        known[name] = np.tile(count_holidays(place, calendar, width), (len(items), 1))
-    return Panel(sales.values, calendar, items, known, past, keys)
+        holidays = public_holidays(place, calendar, width)
+        known[name] = np.tile(count_holidays(holidays, calendar, width), (len(items), 1))
+        events.append(holiday_events(holidays))
+    panel = Panel(sales.values, calendar, items, known, past, keys)
+    return replace(panel, events=pd.concat(events, ignore_index=True)) if events else panel
 
 
 def _remarks(report: IngestReport, ledger: Ledger, tally: Tally) -> list[str]:

@@ -29,6 +29,7 @@ _ROSTER = {
     "tbats": "statistical.tbats:Tbats",
     "prophet": "statistical.prophet:Prophet",
     "gp": "gp.model:GaussianProcess",
+    "pattern": "pattern.model:Pattern",
     "croston": "intermittent:Croston",
     "sba": "intermittent:Sba",
     "tsb": "intermittent:Tsb",
@@ -52,7 +53,7 @@ _ROSTER = {
 _SIGNED_LEARNERS = ("linear", "elastic_net", "svr", "forest", "xgboost", "mars", "cubist")
 _HYBRIDS = tuple(f"{base}+{learner}" for base in ("arima", "ets") for learner in _SIGNED_LEARNERS)
 # A stored custom model may have one of these names, and then keeps it.
-_ADDED_LATER = ("gp",)
+_ADDED_LATER = ("gp", "pattern")
 # A name becomes part of paths and of MLflow's run and metric names.
 _CUSTOM_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]*")
 

@@ -58,7 +58,7 @@ def judge(
         except ShelfcastError as error:
             aside = f" The champion could not compete: {error}"
     common = np.logical_and.reduce([forecasts.ran for forecasts in rivals.values()])
-    truth, metric = audit.take(common), selection_metric(settings.select)
+    truth, metric = audit.credible.take(common), selection_metric(settings.select)
     scored = {
         name: metric.loss(truth, metric.input_from(forecasts.take(common), truth.tags))
         for name, forecasts in rivals.items()

@@ -9,14 +9,19 @@ from shelfcast.settings.training import TagSettings
 from shelfcast.util.arrays import carried_forward, ratio, row_mean, shifted
 
 _SMOOTHING = 0.25
+_HALF_LIFE = {"day": 90, "week": 26, "month": 12}
+_PRIOR_WEEKS = 0.5
 _DORMANT_INTERVALS = 8
 
 
-def tag(panel: Panel, settings: TagSettings) -> pd.DataFrame:
-    """A row an item. Metrics and quantiles need nothing of the history beyond these columns."""
+def tag(panel: Panel, settings: TagSettings, ordinary: Panel | None = None) -> pd.DataFrame:
+    """A row an item. Metrics and quantiles need nothing of the history beyond these columns.
+
+    Recent behaviour is read from `ordinary`, the sales without the effects of events.
+    """
     values = panel.values
     adi, cv2 = adi_cv2(values)
-    value = _last_year_value(panel)
+    value = np.nansum(values[:, -panel.calendar.year :], axis=1) * unit_values(panel)
     types = demand_types(values, settings.adi_limit, settings.cv2_limit, settings.min_periods)
     columns = {
         "demand_type": types.astype(object),
@@ -25,23 +30,47 @@ def tag(panel: Panel, settings: TagSettings) -> pd.DataFrame:
         "adi": adi,
         "cv2": cv2,
         **_naive_errors(values),
-        **_recent_behaviour(panel),
+        **_recent_behaviour(ordinary or panel),
         "ceiling": _ceiling(panel),
         "whole": (np.nan_to_num(values) % 1 == 0).all(axis=1),
     }
     return pd.DataFrame(columns, index=panel.codes)
 
 
-def _last_year_value(panel: Panel) -> np.ndarray:
-    """Revenue, or volume without prices. An item with no price counts at the median price."""
-    volume: np.ndarray = np.nansum(panel.values[:, -panel.calendar.year :], axis=1)
+def by_step(ordinary: Panel, tags: pd.DataFrame, factors: np.ndarray) -> pd.DataFrame:
+    """`level:STEP` and `chance:STEP`: those two tags on each step's weekday and with its events."""
+    steps = np.arange(factors.shape[1])
+    level, chance = (
+        np.tile(tags[[name]].to_numpy(float), len(steps)) for name in ("level", "chance")
+    )
+    if ordinary.calendar.period == "day":
+        level = _weekday_means(ordinary.values, level[:, :1])[:, steps % 7]
+        sold = np.where(np.isnan(ordinary.values), np.nan, ordinary.values > 0)
+        chance = _weekday_means(sold, chance[:, :1])[:, steps % 7]
+    # An event that lowers demand may as well have shut the shop.
+    chance = chance * np.minimum(2 * factors, 1)
+    names = [f"{name}:{step}" for name in ("level", "chance") for step in steps]
+    return pd.DataFrame(np.hstack([level * factors, chance]), tags.index, names)
+
+
+def _weekday_means(values: np.ndarray, overall: np.ndarray) -> np.ndarray:
+    """Items x the next seven days: the recent mean on that weekday, drawn towards the overall."""
+    padded = np.pad(values, ((0, 0), (-values.shape[1] % 7, 0)), constant_values=np.nan)
+    weeks = padded.reshape(len(values), -1, 7)[:, -52:]
+    weights = 0.5 ** (7 * np.arange(weeks.shape[1])[::-1, None] / _HALF_LIFE["day"])
+    total, count = np.nansum(weeks * weights, axis=1), (~np.isnan(weeks) * weights).sum(axis=1)
+    return np.asarray((total + _PRIOR_WEEKS * overall) / (count + _PRIOR_WEEKS))
+
+
+def unit_values(panel: Panel) -> np.ndarray:
+    """Each item's price, or the median price if it has none. Without any prices, ones."""
     if "price" in panel.known:
         price = pd.Series(row_mean(panel.known["price"][:, : panel.n_periods]))
     else:
         price = panel.items.get("price", pd.Series(dtype=float))
     if not (price > 0).any():
-        return volume
-    return np.asarray(volume * price.fillna(price.median()).clip(lower=0).to_numpy(float))
+        return np.ones(panel.n_items)
+    return np.asarray(price.fillna(price.median()).clip(lower=0).to_numpy(float))
 
 
 def _abc_classes(panel: Panel, value: np.ndarray, settings: TagSettings) -> np.ndarray:
@@ -73,8 +102,7 @@ def _recent_behaviour(panel: Panel) -> dict[str, np.ndarray]:
     """Recent level, chance of any demand, and the noise that level and season leave."""
     calendar = panel.calendar
     values = panel.values[:, -3 * calendar.year :]
-    half_life = {"day": 90, "week": 26, "month": 12}[calendar.period]
-    weights = 0.5 ** (np.arange(values.shape[1])[::-1] / half_life)
+    weights = 0.5 ** (np.arange(values.shape[1])[::-1] / _HALF_LIFE[calendar.period])
     selling = np.logical_or.accumulate(values > 0, axis=1)
     values = np.where(selling | ~selling.any(axis=1, keepdims=True), values, np.nan)
 

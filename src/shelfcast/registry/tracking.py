@@ -45,9 +45,8 @@ class Runs:
 
     def add_children(self, parent: str, records: Iterable[RunRecord]) -> None:
         for record in records:
-            self.end(
-                self.start(record, parent), "FAILED" if "skipped" in record.tags else "FINISHED"
-            )
+            failed = record.tags.get("skipped", "").startswith("failed")
+            self.end(self.start(record, parent), "FAILED" if failed else "FINISHED")
 
     def attach(self, run_id: str, paths: Iterable[Path]) -> None:
         with self.store.connected() as client:

@@ -39,6 +39,7 @@ class Findings:
     decision: GateDecision
     tables: Mapping[str, pd.DataFrame]
     repairs: pd.DataFrame
+    alerts: pd.DataFrame
     issued: pd.DataFrame
     """The forecasts of earlier origins, with `ISSUED_COLUMNS`."""
     realised: pd.DataFrame

@@ -36,6 +36,7 @@ class Flag:
 
 
 FLAGS = (
+    Flag("alerted", "Alerts", "a suspect value, stop, shift or forecast", "Alert", "bad"),
     Flag("stockout", "Likely stock-outs", "before a new order can arrive", "Stock-out", "bad"),
     Flag("to_review", "Orders to review", "they rest on something doubtful", "Review", "warn"),
     Flag("moved", "Large changes", "since the last forecast", "Changed", "warn"),
@@ -47,6 +48,7 @@ FLAGS = (
 def item_table(findings: Findings) -> pd.DataFrame:
     """A row an item, most valuable first. A flag that this run cannot judge has no column."""
     items = findings.items.assign(forecast=findings.prediction.distribution.mean.sum(axis=1))
+    items["alerted"] = items.index.isin(findings.alerts["item"])
     if items["stockout_risk"].notna().any():
         items["stockout"] = items["stockout_risk"] > _LIKELY
     marked = items.filter(["needs_review"]).notna().any(axis=1) & items["order_quantity"].notna()

@@ -12,6 +12,7 @@ import pandas as pd
 
 from shelfcast.report import cards, overview, series
 from shelfcast.report.accuracy import accuracy_cards
+from shelfcast.report.alerts import alert_cards
 from shelfcast.report.buying import buying_section
 from shelfcast.report.cards import CardTable, Chart
 from shelfcast.report.choices import choice_cards
@@ -86,6 +87,7 @@ def _sections(findings: Findings) -> list[PageSection]:
         sections.insert(0, stock)
     lead, buying = buying_section(findings.items)
     sections.insert(0, PageSection("orders", "Orders", buying, lead))
+    sections.insert(0, PageSection("alerts", "Alerts", alert_cards(findings)))
     return [section for section in sections if section.cards]
 
 

@@ -23,7 +23,7 @@ def archive_forecast(run: RunFolder, settings: Settings, folder: Path) -> None:
     """Store the run's forecast beside the incumbent's, with the scale of each item's errors."""
     prediction, panel = Prediction.read(run.prediction), read_panel(run.panel)
     training = training_data(panel, panel.n_periods, settings.horizon, settings)
-    request = FitRequest(read_json(run.selection_report)["incumbent"], training)
+    request = FitRequest(read_json(run.selection_report)["incumbent"], training.as_sold(panel))
     (incumbent,) = ModelRunner.of(settings, run.cache).run([request])
 
     table = prediction.table(_LEVELS)

@@ -102,6 +102,7 @@ class RunFolder:
         return {
             "Forecast": self.forecast,
             "Totals": self.totals,
+            "Alerts": self.alerts,
             "Stock plan": self.plan,
             "Report": self.report,
         }

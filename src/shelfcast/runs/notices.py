@@ -2,11 +2,13 @@
 
 import pandas as pd
 
+from shelfcast.evaluate.backtesting import UNSUITED
 from shelfcast.ingest import IngestReport
 from shelfcast.ingest.report import counted
 from shelfcast.prediction import Prediction
 from shelfcast.runs.folder import RunFolder
 from shelfcast.runs.results import read_model_logs
+from shelfcast.select.specialist import SPECIALIST
 from shelfcast.util.files import read_json
 
 
@@ -18,7 +20,7 @@ def reading_notices(report: IngestReport) -> list[str]:
 def training_notices(run: RunFolder) -> list[str]:
     notices: list[str] = read_json(run.selection_report)["notices"]
     for name, model in read_model_logs(run).items():
-        if model.skipped:
+        if model.skipped and (model.family, model.skipped) != (SPECIALIST, UNSUITED):
             notices.append(f"{name} was skipped: {model.skipped}")
         elif model.fallbacks:
             why = next(iter(model.reasons))

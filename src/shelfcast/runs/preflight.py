@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from shelfcast.errors import InputError
+from shelfcast.errors import InputError, did_you_mean
 from shelfcast.evaluate.metrics import selection_metric
 from shelfcast.fitting.runner import ModelRunner
 from shelfcast.ingest.formats.database import is_url
@@ -32,11 +32,14 @@ def check_settings(settings: Settings) -> None:
 
 
 def check_choices(settings: Settings) -> None:
-    """Refuse a wrong model name, hyperparameter or metric."""
+    """Refuse a wrong name of a model, hyperparameter, metric or covariate."""
     runner = ModelRunner.of(settings, Cache())
     selection_metric(settings.select)
     named = (*(settings.models or ()), *settings.hyperparameters, *settings.search.spaces)
-    roster.expand(settings.search.models or (), settings)
+    roster.expand((*(settings.search.models or ()), *settings.select.prior), settings)
+    for name in set(settings.signs) - set(settings.data.known):
+        hint = did_you_mean(name, settings.data.known)
+        raise InputError(f"signs names '{name}', which is not in --known.{hint}")
     for name in roster.expand(named, settings):
         space_of(name, runner)
 

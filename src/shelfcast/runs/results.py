@@ -4,6 +4,7 @@ import pandas as pd
 
 from shelfcast.evaluate.backtesting import ModelLog
 from shelfcast.ingest.report import IngestReport
+from shelfcast.ops import alerts
 from shelfcast.prediction import Prediction
 from shelfcast.quality import schemas
 from shelfcast.runs.folder import RunFolder
@@ -38,3 +39,10 @@ def untrusted_items(run: RunFolder, settings: Settings) -> list[str] | None:
         return None
     errors = pd.read_parquet(run.item_errors)
     return list(errors.index[errors["untrusted"]])
+
+
+def read_alerts(run: RunFolder) -> pd.DataFrame:
+    """A run from before there were alerts has none."""
+    if not run.alerts.exists():
+        return pd.DataFrame(columns=alerts.COLUMNS)
+    return pd.read_csv(run.alerts, dtype={"item": str}, keep_default_na=False, parse_dates=["date"])

@@ -7,13 +7,14 @@ from shelfcast.evaluate.comparison import ALL
 from shelfcast.ingest import IngestReport
 from shelfcast.ingest.report import counted
 from shelfcast.model import SEGMENTS
+from shelfcast.ops.alerts import alert_notices
 from shelfcast.ops.monitor import degraded
 from shelfcast.panel import Panel, read_panel
 from shelfcast.registry.store import Store
 from shelfcast.registry.versions import CHAMPION, Versions
 from shelfcast.runs.folder import RunFolder
 from shelfcast.runs.notices import reading_notices, training_notices
-from shelfcast.runs.results import read_report, read_table
+from shelfcast.runs.results import read_alerts, read_report, read_table
 from shelfcast.runs.warm_start import TrainingPlan
 from shelfcast.runs.workspace import RunState
 from shelfcast.settings import Settings
@@ -34,6 +35,7 @@ def summary_lines(run: RunFolder, settings: Settings, resumed: list[str]) -> lis
         *_leaderboard_lines(run, settings),
         *([""] if warnings else []),
         *(f"Note: {warning}" for warning in warnings),
+        *(f"Alert: {notice}" for notice in alert_notices(read_alerts(run))),
         *realised_lines(run, settings),
         "",
         *([f"Resumed after: {', '.join(resumed)}."] if resumed else []),

@@ -52,7 +52,9 @@ class TrainingPlan(Stored):
 
 def plan_training(panel: Panel, settings: Settings, last: WarmStart | None) -> TrainingPlan:
     """Keep the last run's windows and choices while they hold. The audit window always moves on."""
-    fresh = lay_windows(panel.n_periods, settings.horizon, settings.backtest.windows or 1)
+    fresh = lay_windows(
+        panel.n_periods, settings.horizon, settings.backtest.windows or 1, panel.calendar.year
+    )
 
     def full(reason: str, last_best: Tuned) -> TrainingPlan:
         return TrainingPlan(

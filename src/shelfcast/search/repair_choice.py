@@ -49,7 +49,7 @@ def _lowest_losses(
     backtest, _ = run_backtest(windows, names, {}, runner, "trying spike repair")
     lowest = {}
     for segment in set(backtest.segments) if backtest.models else ():
-        part = backtest.take(backtest.segments == segment)
+        part = backtest.credible.take(backtest.segments == segment)
         inputs = (metric.input_from(each, part.tags) for each in part.models.values())
         lowest[segment] = min(metric.loss(part, forecast) for forecast in inputs)
     return lowest

@@ -56,7 +56,7 @@ def on_windows(
             for window in due
         ]
         results = iter(runner.run(requests, "search"))
-        truth = truth_of(seen)
+        truth = truth_of(seen).credible
         for batch, trial, forecasts in live:
             own = [next(results) for _ in due]
             forecasts += [result.forecast for result in own]

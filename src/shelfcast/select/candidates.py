@@ -1,9 +1,10 @@
 """The competing models on a set of item-windows, as a strategy sees them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from shelfcast.backtest import Backtest
 from shelfcast.evaluate.metrics import Metric
@@ -48,6 +49,20 @@ class Candidates:
         """Each model's loss, best first, with the backup standing in where it did not run."""
         losses = {name: self.loss(self.completed(each)) for name, each in self.forecasts.items()}
         return dict(sorted(losses.items(), key=lambda pair: pair[1]))
+
+    @cached_property
+    def window_losses(self) -> pd.DataFrame:
+        """Windows x models, above zero so that they have ratios; NaN where a loss is undefined."""
+        windows = self.backtest.tags["window"].to_numpy()
+        truth, losses = replace(self.backtest, models={}), {}
+        for window in np.unique(windows):
+            rows = windows == window
+            part = truth.take(rows)
+            losses[window] = {
+                name: self.metric.loss(part, self.completed(each)[rows])
+                for name, each in self.forecasts.items()
+            }
+        return pd.DataFrame(losses).T.replace(np.inf, np.nan) + 1e-12
 
     def loss(self, forecast: np.ndarray) -> float:
         return self.metric.loss(self.backtest, forecast)

@@ -1,7 +1,6 @@
 """From a backtest to a recipe: choose without the audit window, score on it, then use it too."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -11,9 +10,12 @@ from shelfcast.backtest import INCUMBENT, Backtest, CheckedForecast
 from shelfcast.distribution import Distribution
 from shelfcast.evaluate.metrics import selection_metric
 from shelfcast.model import LEVELS, SPARSE
+from shelfcast.models import roster
 from shelfcast.recipe import Recipe, Selection, Tuned
 from shelfcast.select.calibration import calibrate, distribute
+from shelfcast.select.coherence import coherent
 from shelfcast.select.combine import Combined, combine
+from shelfcast.select.specialist import SPECIALIST, overruled
 from shelfcast.select.strategies import compare_strategies, held_out_mean, select
 from shelfcast.settings import Settings
 
@@ -30,7 +32,9 @@ def decide(
     settings: Settings,
 ) -> tuple[Recipe, dict[str, float]]:
     """The recipe for a history that stops before `end`, and the strategies' losses if compared."""
-    rivals = without_incumbent(backtest)
+    backtest = without_incumbent(backtest).credible
+    specialist = _specialist(backtest, settings)
+    rivals = backtest.without(specialist)
     strategy: str = settings.select.strategy or "blend"
     losses = {}
     if strategy == "auto":
@@ -39,16 +43,24 @@ def decide(
         strategy = best if losses[best] < (1 - _CLEAR_WIN) * losses["blend"] else "blend"
 
     def recipe_from(seen: Backtest, **more: object) -> Recipe:
-        recipe = calibrated(select(strategy, seen, settings.select), seen, settings)
+        selection = select(strategy, seen, settings.select)
+        recipe = calibrated(selection, seen, settings)
+        more["selection"] = selection.model_copy(update={"specialist": specialist})
         return recipe.model_copy(update={"repaired": repaired, "tuned": tuned, **more})
 
     audited = recipe_from(rivals.validation, seen_before=audit_origin)
     return recipe_from(rivals, seen_before=end, audited=audited), losses
 
 
+def _specialist(backtest: Backtest, settings: Settings) -> str | None:
+    """The pattern model, if it is asked for beside others. It need not have run in any window."""
+    asked = set(roster.expand(settings.models or (), settings)) - set(settings.custom_models)
+    return SPECIALIST if SPECIALIST in asked and set(backtest.models) - {SPECIALIST} else None
+
+
 def without_incumbent(backtest: Backtest) -> Backtest:
     """The backtest without the incumbent, which is a yardstick rather than a contestant."""
-    return replace(backtest, models={n: f for n, f in backtest.models.items() if n != INCUMBENT})
+    return backtest.without(INCUMBENT)
 
 
 def calibrated(selection: Selection, backtest: Backtest, settings: Settings) -> Recipe:
@@ -58,6 +70,7 @@ def calibrated(selection: Selection, backtest: Backtest, settings: Settings) -> 
     else:
         mean = combine(selection, backtest.tags, backtest.models).mean
     return Recipe(
+        adjusted=True,
         settings=Recipe.settings_from(settings),
         selection=selection,
         calibration=calibrate(backtest, mean),
@@ -69,7 +82,10 @@ def apply_recipe(
 ) -> tuple[Distribution, Combined]:
     """The distribution that a recipe makes of its models' forecasts, and how it got the mean."""
     combined = combine(recipe.selection, tags, models)
-    return distribute(recipe.calibration, tags, combined.mean, models), combined
+    distribution = distribute(recipe.calibration, tags, combined.mean, models)
+    if (specialist := recipe.selection.specialist) and specialist in models:
+        distribution, combined = overruled(distribution, combined, specialist, models)
+    return (coherent(distribution) if recipe.adjusted else distribution), combined
 
 
 def as_checked(distribution: Distribution) -> CheckedForecast:

@@ -22,7 +22,9 @@ def select(strategy: str, backtest: Backtest, settings: SelectSettings) -> Selec
     """Fit a strategy to a backtest. With nothing to go on, the weights are fixed ones."""
     candidates = Candidates.of(backtest, selection_metric(settings))
     if candidates.backup is None:
-        weights = {segment: untested(backtest.models, segment) for segment in SEGMENTS}
+        weights = {
+            segment: untested(backtest.models, segment, settings.prior) for segment in SEGMENTS
+        }
         return Selection(strategy="fixed", weights=weights)
     selection = STRATEGIES[strategy](candidates, backtest, settings)
     backups = {segment: part.backup for segment, part in candidates.by_segment().items()}
@@ -57,7 +59,7 @@ def compare_strategies(validation: Backtest, settings: SelectSettings) -> dict[s
 
 
 def _blend(candidates: Candidates, backtest: Backtest, settings: SelectSettings) -> Selection:
-    return Selection(strategy="blend", weights=blend(candidates))
+    return Selection(strategy="blend", weights=blend(candidates, settings.prior))
 
 
 def _best(candidates: Candidates, backtest: Backtest, settings: SelectSettings) -> Selection:
@@ -75,7 +77,7 @@ def _best(candidates: Candidates, backtest: Backtest, settings: SelectSettings) 
 
 
 def _stack(candidates: Candidates, backtest: Backtest, settings: SelectSettings) -> Selection:
-    weights = blend(candidates)
+    weights = blend(candidates, settings.prior)
     for segment, part in candidates.by_segment().items():
         weights[segment] = stacked(part, weights[segment])
     return Selection(strategy="stack", weights=weights)
@@ -87,7 +89,7 @@ def _fforma(candidates: Candidates, backtest: Backtest, settings: SelectSettings
     if settings.fforma_learner:
         return _borrowed(Path(settings.fforma_learner), backtest)
     # The learner starts from the blend, with a little room for each of the next best models.
-    weights = blend(candidates)
+    weights = blend(candidates, settings.prior)
     names = sorted(
         {*list(candidates.ranking)[:6], *(name for each in weights.values() for name in each)}
     )

@@ -10,6 +10,7 @@ from shelfcast.fitting.jobs import FitResult
 from shelfcast.fitting.routing import wanted
 from shelfcast.panel import Panel
 from shelfcast.prediction import Prediction
+from shelfcast.prepare.outliers import find_outliers
 from shelfcast.prepare.training_data import TrainingData
 from shelfcast.recipe import Recipe
 from shelfcast.select.decision import apply_recipe
@@ -33,6 +34,8 @@ def assemble(
 
     weights = combined.weights
     failed = pd.DataFrame({name: forecasts.fell_back for name, forecasts in models.items()})
+    if recipe.selection.specialist:  # where it is not sure, it has no part
+        failed[recipe.selection.specialist] = False
     orphans = ~weights.any(axis=1)
     shown = weights.mask(failed, 0.0)
     shown[_FALLBACK] = weights.where(failed, 0.0).sum(axis=1) + orphans
@@ -40,8 +43,13 @@ def assemble(
         model=np.where(combined.capped, "dormant", _in_words(shown)),
         fell_back=(shown[_FALLBACK] > 0).to_numpy(),
     )
-    kept = wanted(tags, recipe.as_settings().policy)
+    settings = recipe.as_settings()
+    kept = wanted(tags, settings.policy)
+    suspect = np.zeros(panel.n_items, dtype=bool)
+    if recipe.adjusted and settings.outliers == "replace":
+        suspect[find_outliers(panel, panel.n_periods).rows] = True
     affected = {
+        "Suspect values were replaced": suspect & kept,
         **{f"{name} fell back to a recent mean": failed[name] for name in models},
         "No model applied, so the recent level, or else 0, is the forecast": orphans & kept,
         "Sales stopped over a year ago, so the forecast is capped": combined.capped & kept,

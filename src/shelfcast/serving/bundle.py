@@ -25,7 +25,7 @@ RECIPE = "recipe.json"
 WARM_START = "carryover.json"
 
 _ABOUT = "bundle.json"
-_FILES = ("sales", "future", "covariates", "items", "open_orders")
+_FILES = ("sales", "future", "covariates", "items", "open_orders", "events")
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from shelfcast.errors import InputError
-from shelfcast.fitting.jobs import FitResult, OneAtATime, guarded
+from shelfcast.fitting.jobs import FitResult, OneAtATime, checked_forecast
 from shelfcast.fitting.routing import route
 from shelfcast.fitting.runner import FitRequest, ModelRunner, Variant, folder_name, gather
+from shelfcast.fitting.signs import Signed
 from shelfcast.model import Fitted
 from shelfcast.panel import Panel, read_panel, write_panel
 from shelfcast.prediction import Prediction
@@ -105,8 +106,10 @@ class Forecaster:
     def _passed_over(self, name: str) -> pd.Index:
         """Stored items that a costly model was not spent on, however few items are asked for."""
         model, stored = self._runner.build(name), self._trained_on
+        if not model.traits.costly:
+            return pd.Index([])
         routed = route(model, stored, self._runner.settings.policy)
-        return stored.panel.codes[~routed & model.eligible(stored.panel) & model.traits.costly]
+        return stored.panel.codes[~routed & model.eligible(stored.panel)]
 
     def _answer(
         self, request: FitRequest, variant: Variant, horizon: int
@@ -117,14 +120,22 @@ class Forecaster:
             return (
                 variant,
                 variant.learns,
-                guarded(self._fitted(name, variant, panel), panel, horizon),
+                checked_forecast(
+                    Signed(self._fitted(name, variant, panel), request.training.signs),
+                    panel,
+                    horizon,
+                ),
             )
         except (OSError, MemoryError):
             raise
         except Exception as error:
             log.exception("%s could not forecast", request.name)
             if variant.model.traits.per_item:
-                return variant, variant.learns, guarded(OneAtATime(variant.model), panel, horizon)
+                return (
+                    variant,
+                    variant.learns,
+                    checked_forecast(OneAtATime(variant.model), panel, horizon),
+                )
             return variant, variant.learns, FitResult(error=f"{type(error).__name__}: {error}")
 
     def _fitted(self, name: str, variant: Variant, panel: Panel) -> Fitted:
@@ -163,8 +174,17 @@ class Forecaster:
             }
         )
         known = {name: panel.known[name] for name in stored.known}
+        events = (
+            pd.concat([stored.events, panel.events])
+            if len(stored.events) and len(panel.events)
+            else max(panel.events, stored.events, key=len)
+        )
         return replace(
-            panel, items=items, known=known, past={n: panel.past[n] for n in stored.past}
+            panel,
+            events=events.drop_duplicates(),
+            items=items,
+            known=known,
+            past={n: panel.past[n] for n in stored.past},
         )
 
 
@@ -180,7 +200,9 @@ def _require_covariates(panel: Panel, horizon: int) -> None:
 def _training_data(
     recipe: Recipe, panel: Panel, runner: ModelRunner, *, features: bool = True
 ) -> TrainingData:
-    training = training_data(panel, panel.n_periods, runner.horizon, runner.settings)
+    training = training_data(
+        panel, panel.n_periods, runner.horizon, runner.settings, adjusted=recipe.adjusted
+    )
     if features and recipe.selection.learner:
         training = with_features(training)
     return with_repair(training, recipe.repaired, runner.settings, runner.cache)[0]

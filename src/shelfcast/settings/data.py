@@ -64,7 +64,9 @@ class DataSettings(Section):
     covariates: Paths = ()
     """Further files with columns named in `known` or `past`, by date or by item and date."""
     holidays: str | None = None
-    """A country, or country and region, whose public holidays are a covariate: PT or DE-BY."""
+    """A country, or country and region, whose holidays each get an effect: PT or DE-BY."""
+    events: str | None = None
+    """A file of your own events: name, date, and optionally end date and an item or group."""
     in_stock: str | None = None
     """A column that is false or 0 while an item is out of stock."""
     items: str | None = None

@@ -44,6 +44,10 @@ class Settings(Section):
     """Fixed values by model, such as {xgboost: {strategy: recursive}}. The search leaves them."""
     custom_models: dict[str, training.CustomModel] = Field(default_factory=dict)
     """Further models by name, each {sktime: ClassName, args: {...}} or {path: module:Class}."""
+    outliers: Literal["replace", "keep"] = "replace"
+    """What the models get for a value that an item's history makes incredible, such as a typo."""
+    signs: dict[str, Literal["negative", "positive", "any"]] = Field(default_factory=dict)
+    """How a rise in a known covariate may move demand. The price's is negative unless named."""
     seed: int = Field(0, ge=0, lt=2**31)
     jobs: int = Field(0, ge=0)
     """Worker processes. 0 means up to one for each core."""

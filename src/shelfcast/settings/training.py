@@ -1,6 +1,6 @@
 """How history is prepared, and how models are tuned, compared and combined."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -92,6 +92,8 @@ class SelectSettings(Section):
     """blend, best, stack or fforma; auto compares the four and keeps a clear winner, else blend."""
     metric: str = "rmsse"
     """The error that search and selection minimise."""
+    prior: dict[str, Annotated[float, Field(ge=0)]] = Field(default_factory=dict)
+    """blend: a model's head start until the backtest is clear, such as {gp: 2}. Unlisted is 2."""
     best_scope: Literal["segment", "item"] = "segment"
     """best: one winner for each segment, or for each item."""
     under_weight: float = Field(0.6, gt=0, lt=1)

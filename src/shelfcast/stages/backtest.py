@@ -42,7 +42,7 @@ def backtest(run: RunFolder, settings: Settings) -> None:
         raise ShelfcastError(f"No model could run. Add a simple one, such as tsb:{reasons}")
 
     incumbent = incumbent_for(panel, windows)
-    yardstick, _ = run_backtest(raw, [incumbent], {}, runner)
+    yardstick, _ = run_backtest([window.as_sold(panel) for window in raw], [incumbent], {}, runner)
     found = replace(found, models={**found.models, INCUMBENT: yardstick.models[incumbent]})
     schemas.ITEM_WINDOWS.validate(found.tags)
     found.take(wanted(found.tags, settings.policy)).write(run.backtest)

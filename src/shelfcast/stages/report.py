@@ -12,7 +12,7 @@ from shelfcast.report.findings import ISSUED_COLUMNS, Findings, GateDecision
 from shelfcast.report.page import render
 from shelfcast.runs.folder import RunFolder
 from shelfcast.runs.notices import reading_notices, training_notices
-from shelfcast.runs.results import read_report, read_table
+from shelfcast.runs.results import read_alerts, read_report, read_table
 from shelfcast.settings import Settings
 from shelfcast.util.files import read_json, replacing
 
@@ -44,6 +44,7 @@ def gather(run: RunFolder, settings: Settings) -> Findings:
         ),
         tables={path.stem: read_table(run, path.stem) for path in run.tables.glob("*.csv")},
         repairs=_read_by_item(run.repairs),
+        alerts=read_alerts(run),
         issued=_earlier_forecasts(run, pd.Timestamp(prediction.calendar.start)),
         realised=pd.read_csv(run.realised) if run.realised.exists() else pd.DataFrame(),
         simulation=Simulation.read(run.simulation) if run.simulation.exists() else None,

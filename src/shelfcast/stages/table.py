@@ -5,6 +5,7 @@ from collections.abc import Collection
 from shelfcast.runs.folder import Place
 from shelfcast.runs.folder import RunFolder as Files
 from shelfcast.runs.stage import Stage
+from shelfcast.stages.alert import alert
 from shelfcast.stages.backtest import backtest
 from shelfcast.stages.carry import carry
 from shelfcast.stages.check import check
@@ -28,7 +29,7 @@ from shelfcast.stages.version import version
 
 _MODELS = ("preset", "models", "hyperparameters", "custom_models", "seed", "compute")
 _ROUTING = ("policy.class_c", "policy.costly_items", "policy.routing")
-_FITTING = ("horizon", *_MODELS, "repair", "tags", *_ROUTING)
+_FITTING = ("horizon", *_MODELS, "outliers", "signs", "repair", "tags", *_ROUTING)
 _METRIC = ("select.metric", "select.under_weight")
 
 _TRAINING = (Files.panel, Files.training_plan)
@@ -96,6 +97,7 @@ STAGES = (
         deps=(Files.prediction, Files.item_errors),
         outs=(Files.forecast, Files.totals),
     ),
+    Stage(alert, params=("outliers",), deps=(Files.panel, Files.prediction), outs=(Files.alerts,)),
     Stage(
         plan,
         params=("plan",),
@@ -114,7 +116,7 @@ STAGES = (
         deps=(
             *(Files.panel, Files.ingest_report, Files.quality_report, Files.tags, Files.repairs),
             *(Files.model_logs, *_SELECTION, Files.item_errors, Files.tables, Files.verdict),
-            *(Files.prediction, Files.plan, Files.plan_notes),
+            *(Files.prediction, Files.alerts, Files.plan, Files.plan_notes),
             *(Files.issued, Files.realised, Files.simulation),
         ),
         outs=(Files.report,),

@@ -22,6 +22,13 @@ def row_mean(values: np.ndarray, weights: np.ndarray | float = 1.0) -> np.ndarra
     return ratio(total, (observed * weights).sum(axis=1))
 
 
+def median_along(values: np.ndarray, axis: int) -> np.ndarray:
+    """The median of the observed values, keeping the axis. numpy's own is several times slower."""
+    count, ordered = (~np.isnan(values)).sum(axis=axis, keepdims=True), np.sort(values, axis=axis)
+    low, high = (np.take_along_axis(ordered, at, axis) for at in ((count - 1) // 2, count // 2))
+    return np.asarray((low + high) / 2)
+
+
 def shifted(values: np.ndarray, periods: int) -> np.ndarray:
     """Each column holds what was `periods` earlier (later, if negative), or NaN past the edge."""
     result = np.full(values.shape, np.nan)

@@ -42,6 +42,7 @@ class Inputs:
     future: list[Source]
     covariates: list[Source]
     open_orders: list[Source]
+    events: list[Source]
 
 
 def open_tables(source: Source, settings: Settings) -> list[Table]:
@@ -76,13 +77,19 @@ def find_inputs(
 
     items, future = find("items", data.items), find("future", data.future)
     covariates, open_orders = find("covariates", *data.covariates), find("orders", data.open_orders)
-    if len(open_orders) > 1:
-        raise InputError(f"--open-orders takes one file, but {data.open_orders} names several.")
-    if len(items) > 1:
-        raise InputError(f"--items takes one file, but {data.items} names {len(items)}.")
+    events = find("events", data.events)
+    for flag, found in (
+        ("--items", items),
+        ("--open-orders", open_orders),
+        ("data.events", events),
+    ):
+        if len(found) > 1:
+            raise InputError(
+                f"{flag} takes one file, but names {len(found)}, such as {found[0].name}."
+            )
     sales = find("sales", *(entry for entry in data.sales if not database.is_url(entry)))
     # A folder of exports often holds the item master too.
-    sides = (*items, *future, *covariates, *open_orders)
+    sides = (*items, *future, *covariates, *open_orders, *events)
     others = {s.content for s in sides if isinstance(s.content, Path)}
     sales = [
         s for s in sales if not isinstance(s.content, Path) or s.content not in others
@@ -93,7 +100,7 @@ def find_inputs(
         sales.append(Source(redact(url), path))
     if not sales:
         raise InputError("No sales were given. Name a file, a folder, a glob or a database URL.")
-    return Inputs(_once_each(sales, tally), items, future, covariates, open_orders)
+    return Inputs(_once_each(sales, tally), items, future, covariates, open_orders, events)
 
 
 def _files(entry: str, tally: Tally) -> list[Source]:
@@ -185,5 +192,6 @@ def replay(settings: Settings, folder: Path) -> Settings:
         # Both kinds of covariate file are read alike, the future ones last.
         "covariates": kept["covariates"] + kept["future"],
         "future": None,
+        "events": next(iter(kept.get("events", ())), None),
     }
     return settings.model_copy(update={"data": settings.data.model_copy(update=update)})

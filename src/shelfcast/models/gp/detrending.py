@@ -3,7 +3,7 @@
 import numpy as np
 
 from shelfcast.models.features.running import chunks
-from shelfcast.util.arrays import fill, ratio, row_mean
+from shelfcast.util.arrays import fill, median_along, ratio, row_mean
 
 _ONE_OFF_ERRORS = 5  # mean absolute ones
 _YEARS_TO_COMPARE = 3
@@ -46,7 +46,5 @@ def _unusual(series: np.ndarray, year: int) -> np.ndarray:
     )
     by_year = padded.reshape(len(series), -1, year)
     count = (~np.isnan(by_year)).sum(axis=1, keepdims=True)
-    ordered = np.sort(by_year, axis=1)
-    low, high = (np.take_along_axis(ordered, at, axis=1) for at in ((count - 1) // 2, count // 2))
-    typical = np.where(count >= _YEARS_TO_COMPARE, (low + high) / 2, np.nan)
+    typical = np.where(count >= _YEARS_TO_COMPARE, median_along(by_year, axis=1), np.nan)
     return (by_year - typical).reshape(len(series), -1)[:, -periods:]

@@ -13,20 +13,24 @@ from shelfcast.models.gp.mixture import commonest
 _OVERALL_VARIANCE = 0.1
 
 
-def covariate_effects(
+def covariate_slopes(
     series: np.ndarray,
     covariates: np.ndarray,
     groups: Sequence[np.ndarray],
     period: Period,
     seed: int,
 ) -> np.ndarray:
-    """Items x periods, as far as the items x covariates x periods reach."""
+    """Items x covariates, from items x covariates x periods that are centred on their past."""
     # The first round takes the effects for noise when it chooses its kernel; the second does not.
-    rough = _effects(series, series, covariates, groups, period, seed)[:, : series.shape[1]]
-    return _effects(series, series - rough, covariates, groups, period, seed)
+    rough = effects(_slopes(series, series, covariates, groups, period, seed), covariates)
+    return _slopes(series, series - rough, covariates, groups, period, seed)
 
 
-def _effects(
+def effects(slopes: np.ndarray, covariates: np.ndarray) -> np.ndarray:
+    return np.asarray(np.einsum("ik,ikt->it", slopes, covariates))
+
+
+def _slopes(
     series: np.ndarray,
     rest: np.ndarray,
     covariates: np.ndarray,
@@ -39,10 +43,9 @@ def _effects(
     The slopes of all items come first, then each grouping's departures, then each item's.
     """
     n_items, periods = series.shape
-    covariates = covariates - covariates[..., :periods].mean(axis=2, keepdims=True)
     whitening = commonest(rest, period, seed)
     parts = [
-        _evidence(whitening, series[rows], rest[rows], covariates[rows, :, :periods])
+        _evidence(whitening, series[rows], rest[rows], covariates[rows])
         for rows in chunks(n_items, periods * covariates.shape[1])
     ]
     score, information = map(np.concatenate, zip(*parts, strict=True))
@@ -50,7 +53,7 @@ def _effects(
     for tier, member in enumerate([np.zeros(n_items, dtype=int), *groups, np.arange(n_items)]):
         left = score - np.einsum("ikl,il->ik", information, slopes)
         slopes += _departures(left, information, member, overall=tier == 0)
-    return np.asarray(np.einsum("ik,ikt->it", slopes.astype(np.float32), covariates))
+    return slopes.astype(np.float32)
 
 
 def _evidence(

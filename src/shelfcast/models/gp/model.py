@@ -1,6 +1,6 @@
 """The model, which takes sales apart into covariates, groups and the rest."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated
 
 import numpy as np
@@ -13,7 +13,7 @@ from shelfcast.models.features.covariates import covariate_moves
 from shelfcast.models.features.pools import groupings, labels_of
 from shelfcast.models.gaps import smoothed_over
 from shelfcast.models.gp.detrending import without_one_offs
-from shelfcast.models.gp.effects import covariate_effects
+from shelfcast.models.gp.effects import covariate_slopes, effects
 from shelfcast.models.gp.factors import Factor
 from shelfcast.models.gp.mixture import Mixture
 from shelfcast.models.gp.scale import SQUARE_ROOT, Scale
@@ -41,22 +41,21 @@ class GaussianProcess(Model):
     def fit(self, panel: Panel) -> Fitted:
         return _PooledFit(self, panel)
 
-    def forecast(self, panel: Panel, horizon: int) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and the quantiles."""
+    def estimate(self, panel: Panel, horizon: int) -> "_Estimate":
         calendar, seed = panel.calendar, self.context.seed
         sales = _since_launch(panel.values)[:, -_MAX_PERIODS[calendar.period] :]
-        scale, periods = Scale.fit(sales, self.power), sales.shape[1]
+        scale = Scale.fit(sales, self.power)
         series, gap_width = scale.forward(sales), _GAP_WIDTH[calendar.period]
         *groups, everything = (pd.factorize(labels_of(panel, name))[0] for name in groupings(panel))
 
         # Each part is taken out of the series, and its future added to the forecast.
         mean, variance = np.zeros((2, panel.n_items, horizon))
+        slopes = None
         if panel.known:
-            moves = covariate_moves(panel, horizon)[..., -periods - horizon :]
+            moves = _centred_moves(panel, 0)
             whole = smoothed_over(series, gap_width)
-            effects = covariate_effects(whole, moves, groups, calendar.period, seed)
-            series -= effects[:, :periods]
-            mean += effects[:, periods:]
+            slopes = covariate_slopes(whole, moves, groups, calendar.period, seed)
+            series -= effects(slopes, moves)
         steady = scale.power[:, 0] < SQUARE_ROOT  # to a sparse item, every sale is a one-off
         series[steady] = without_one_offs(series[steady], calendar.year)
 
@@ -73,7 +72,30 @@ class GaussianProcess(Model):
 
         series = smoothed_over(series, gap_width)
         rest = Mixture.search(series, calendar.period, seed).forecast(series, horizon)
-        return scale.back(mean + rest[0], variance + rest[1])
+        return _Estimate(scale, mean + rest[0], variance + rest[1], slopes)
+
+
+@dataclass(frozen=True, eq=False)
+class _Estimate:
+    """All of a forecast that does not depend on the covariates' future."""
+
+    scale: Scale
+    mean: np.ndarray
+    variance: np.ndarray
+    slopes: np.ndarray | None
+
+    def forecast(self, panel: Panel, horizon: int) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and the quantiles."""
+        if self.slopes is None:
+            return self.scale.back(self.mean, self.variance)
+        ahead = effects(self.slopes, _centred_moves(panel, horizon)[..., -horizon:])
+        return self.scale.back(self.mean + ahead, self.variance)
+
+
+def _centred_moves(panel: Panel, horizon: int) -> np.ndarray:
+    periods = min(panel.n_periods, _MAX_PERIODS[panel.calendar.period])
+    moves = covariate_moves(panel, horizon)[..., -periods - horizon :]
+    return np.asarray(moves - moves[..., :periods].mean(axis=2, keepdims=True))
 
 
 def _since_launch(sales: np.ndarray) -> np.ndarray:
@@ -91,10 +113,16 @@ class _PooledFit(Fitted):
 
     model: GaussianProcess
     trained: Panel
+    _latest: dict[tuple[str, int], _Estimate] = field(default_factory=dict)
+    """So that another future for the same history, such as another price, costs little."""
 
     def predict(self, panel: Panel, horizon: int) -> Forecast:
         together = with_training_pool(panel, self.trained, horizon)
-        mean, quantiles = self.model.forecast(together, horizon)
+        key = together.until(together.n_periods, 0).fingerprint, horizon
+        estimate = self._latest.get(key) or self.model.estimate(together, horizon)
+        self._latest.clear()
+        self._latest[key] = estimate
+        mean, quantiles = estimate.forecast(together, horizon)
         rows = together.codes.get_indexer(panel.codes)
         unseen = panel.codes[np.isnan(mean[rows, 0])]
         return Forecast(mean[rows], quantiles[rows], dict.fromkeys(unseen, "no recent history"))

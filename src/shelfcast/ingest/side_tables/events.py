@@ -1,0 +1,153 @@
+"""The user's own events: a name and a date, and optionally an end and an item or group."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from shelfcast.errors import InputError
+from shelfcast.ingest import names
+from shelfcast.ingest.aggregation.lines import code_texts
+from shelfcast.ingest.aggregation.timeline import Timeline
+from shelfcast.ingest.formats.sources import Source, open_tables
+from shelfcast.ingest.layout.columns import Columns, Layout
+from shelfcast.ingest.report import UNREADABLE, Tally, counted, some
+from shelfcast.ingest.side_tables.covariates import side_days
+from shelfcast.ingest.side_tables.matching import Side
+from shelfcast.ingest.table import Coded, Table
+from shelfcast.ingest.values.numbers import Evidence
+from shelfcast.settings.data import DataSettings
+from shelfcast.settings.root import Settings
+
+_NAME = re.compile(r"name|event|nome|nombre|^nom|ereignis|anlass|holiday|campa|aktion|promo")
+_END = re.compile(r"^end|end$|^to$|todate|dateto|until|last|fim|fin$|hasta|^ate$|bis$|ende$")
+_GROUP = re.compile(r"group|grupo|gruppe")
+_NOTE = re.compile(r"not[eai]|comment|coment|descri|remark|bemerk|beschreib|observ")
+
+
+def read_events(
+    source: Source,
+    keys: pd.DataFrame,
+    items: pd.DataFrame,
+    timeline: Timeline,
+    settings: Settings,
+    tally: Tally,
+) -> pd.DataFrame:
+    """A panel's events. A row for a group becomes one for each of its items."""
+    plain = DataSettings(encoding=settings.data.encoding)
+    tables = open_tables(source, settings.model_copy(update={"data": plain}))
+    labels = pd.concat([keys, items.select_dtypes(object)], axis=1).astype(str)
+    labels = labels.loc[:, ~labels.columns.duplicated()]
+    events = pd.concat([_events(table, labels, settings, tally) for table in tables])
+    past = events["name"][events["first"] < timeline.calendar.date(timeline.n_periods)]
+    if new := sorted(set(events["name"]) - set(past)):
+        tally.notice(f"Events with no past date to learn from have no effect: {some(new)}.")
+    return events
+
+
+def _events(table: Table, labels: pd.DataFrame, settings: Settings, tally: Tally) -> pd.DataFrame:
+    if not (batches := list(table.batches)) or not len(batches[0].cells):
+        raise InputError(
+            f"{table.name} has a header but no events. Add some, or unset data.events."
+        )
+    for file, line, reason, text in table.tally.listed:
+        if reason in UNREADABLE:
+            raise InputError(f"{file}, line {line}: {reason}: {text[:120]}. Correct that row.")
+    columns = Columns(table, batches[0].cells)
+    coded = {n: [Coded.of(batch.cells[n]) for batch in batches] for n in table.columns}
+    cells = pd.DataFrame(
+        {
+            n: np.concatenate([c.mapped(code_texts(c.values)).rows() for c in own])
+            for n, own in coded.items()
+        },
+        index=np.concatenate([batch.lines for batch in batches]),
+    )
+    cells = cells.loc[(cells != "").any(axis=1), (cells != "").any()]
+    name, dates, scopes = _roles(columns, list(cells.columns), labels)
+    said = [f"name '{name}'", f"dates {some(dates)}", *(f"for '{column}'" for column in scopes)]
+    tally.reading.append(f"{table.name}: {table.form}; {', '.join(said)}")
+
+    first, last = _days(table, columns, cells[dates], settings)
+    for wrong, fix in ((cells[name] == "", "has no name"), (last < first, "ends before it starts")):
+        if wrong.any():
+            raise InputError(
+                f"{table.name}, line {cells.index[wrong][0]}: the event {fix}. Correct that row."
+            )
+    events = pd.DataFrame({"name": cells[name], "first": first, "last": last})
+    events = events.assign(item=_items(cells[list(scopes)], scopes, labels)).explode("item")
+    if len(unknown := events.index[events["item"].isna()]):
+        tally.notice(
+            f"{table.name} has {counted(len(unknown), 'row')} for items or groups that are not in "
+            f"the sales, such as line {unknown[0]}."
+        )
+    return events.dropna()
+
+
+def _roles(
+    columns: Columns, filled: list[str], labels: pd.DataFrame
+) -> tuple[str, list[str], dict[str, list[str]]]:
+    """The columns of the name and the dates, and for each other the labels that it may hold.
+
+    No label stands for the whole code.
+    """
+    dates = sorted(
+        (
+            name
+            for name in filled
+            if columns.holds_dates(name, bare_numbers=names.rank(name, "date") is not None)
+        ),
+        key=lambda name: bool(_END.search(names.plain(name))),
+    )
+    scopes = {found: [label] for label in labels if (found := names.find(label, filled))}
+    spare = [name for name in filled if name not in (*dates, *scopes)]
+    named = [name for name in spare if _NAME.search(names.plain(name))] or spare
+    if not named or not 1 <= len(dates) <= 2:
+        raise columns.error("needs the columns name and date, and may have one for an end date.")
+    for name in spare:
+        if _GROUP.search(names.plain(name)) or names.rank(name, "category") is not None:
+            scopes[name] = list(labels.columns)
+        elif name == named[0] or _NOTE.search(names.plain(name)):
+            continue
+        elif names.rank(name, "item") is not None:
+            scopes[name] = [*labels.columns[labels.nunique() == len(labels)], ""]
+        else:  # it may narrow an event down, which must not then apply to every item
+            raise columns.error(
+                f"has the column '{name}', which the items lack. Call it item, group or note, or "
+                "add it to the items with --static."
+            )
+    return named[0], dates, scopes
+
+
+def _days(table: Table, columns: Columns, dates: pd.DataFrame, settings: Settings) -> np.ndarray:
+    """The first and last days, read as one column so that both tell the order of day and month."""
+    first, last = dates.iloc[:, 0], dates.iloc[:, -1]
+    both = pd.concat([first, last.where(last != "", first)])
+    cells = pa.table({"date": pa.array(both, pa.string())})
+    side = Side(
+        table,
+        columns,
+        Layout("long", (), ("date",)),
+        cells,
+        both.index.to_numpy(),
+        Evidence.of([]),
+        pd.DataFrame(),
+    )
+    return side_days(side, settings).astype("datetime64[D]").astype("datetime64[ns]").reshape(2, -1)
+
+
+def _items(
+    cells: pd.DataFrame, scopes: dict[str, list[str]], labels: pd.DataFrame
+) -> list[list[str]]:
+    """For each row, the codes that all its filled cells agree on, or one empty code for all."""
+    labels = labels.assign(**{"": labels.index})
+    members = {label: labels.groupby(label).groups for own in scopes.values() for label in own}
+    found = []
+    for row in cells.to_numpy():
+        sets = [
+            {code for label in own for code in members[label].get(value, ())}
+            for value, own in zip(row, scopes.values(), strict=True)
+            if value
+        ]
+        found.append(sorted(set.intersection(*sets)) if sets else [""])
+    return found

@@ -1,0 +1,1 @@
+"""The model for items whose own history shows a pattern beyond doubt."""

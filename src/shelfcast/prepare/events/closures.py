@@ -1,0 +1,47 @@
+"""The weekdays and the dates of the year on which an item never sells."""
+
+import numpy as np
+import pandas as pd
+
+from shelfcast.models.features.pools import groupings, labels_of
+from shelfcast.panel import Panel
+from shelfcast.util.arrays import fill, ratio, row_mean
+
+_RECENT_WEEKS = 13  # opening hours change
+_NEXT_TO_NOTHING = 0.05  # of the mean
+_UNLIKELY = 1e-3
+
+
+def closed_days(panel: Panel, periods: int) -> np.ndarray:
+    """A mask of items x days, as far beyond the sales as `periods` reaches.
+
+    A slow item has too many zeros to tell, so it goes by its groups, unless it sold on such a day.
+    """
+    dates, end = panel.calendar.dates(0, periods), panel.n_periods
+    relative = ratio(panel.values, row_mean(panel.values)[:, None])
+    recent = np.arange(end) >= end - 7 * _RECENT_WEEKS
+    weekday, date = dates.weekday.to_numpy(), (31 * dates.month + dates.day).to_numpy()
+    closed = _closed(np.where(recent, relative, np.nan), weekday, panel)
+    # A date that fell on a closed weekday shows nothing.
+    return closed | _closed(np.where(closed[:, :end], np.nan, relative), date, panel)
+
+
+def _closed(relative: np.ndarray, kinds: np.ndarray, panel: Panel) -> np.ndarray:
+    """The days of each kind that has always been shut."""
+    kinds = pd.factorize(kinds)[0]
+    of_kind = (kinds[: relative.shape[1], None] == np.arange(kinds.max() + 1)).astype(np.float32)
+    closed, unsold = _always_shut(relative, of_kind)
+    for name in groupings(panel):
+        member = pd.factorize(labels_of(panel, name))[0]
+        together = pd.DataFrame(relative).groupby(member).mean().to_numpy()
+        closed |= _always_shut(together, of_kind)[0][member] & unsold
+    return np.asarray(closed[:, kinds])
+
+
+def _always_shut(relative: np.ndarray, of_kind: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Rows x kinds: where the empty days are too many for chance, and where no day was other."""
+    seen, shut = ~np.isnan(relative), fill(relative, 1.0) < _NEXT_TO_NOTHING
+    days, empty = seen @ of_kind, shut @ of_kind
+    elsewhere = (shut.sum(1)[:, None] - empty + 0.5) / (seen.sum(1)[:, None] - days + 1)
+    unsold = empty == days
+    return unsold & (days > 1) & (elsewhere**days < _UNLIKELY / np.sqrt(of_kind.shape[1])), unsold
