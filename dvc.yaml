@@ -1,0 +1,303 @@
+# Generated from src/shelfcast/stages/table.py by `make params`.
+#
+# `sources` always runs. It hashes the files that params.yaml names, wherever they are, so that
+# `ingest` reruns when one of them changes.
+stages:
+  sources:
+    cmd: PATH=".venv/bin:$PATH" python -m shelfcast.stages.dvc_stage sources
+    always_changed: true
+    outs:
+    - data/interim/sources.json
+  ingest:
+    cmd: PATH=".venv/bin:$PATH" python -m shelfcast.stages.dvc_stage ingest
+    deps:
+    - src/shelfcast
+    - data/raw
+    - data/interim/sources.json
+    params:
+    - period
+    - horizon
+    - as_of
+    - data
+    outs:
+    - data/interim/inputs
+    - data/interim/panel
+    - data/interim/open_orders.parquet
+    - reports/ingest.json
+    - reports/rejects.csv
+  check:
+    cmd: PATH=".venv/bin:$PATH" python -m shelfcast.stages.dvc_stage check
+    deps:
+    - src/shelfcast
+    - data/interim/panel
+    - reports/ingest.json
+    params:
+    - quality
+    outs:
+    - reports/quality.json
+    - reports/data_docs
+  tag:
+    cmd: PATH=".venv/bin:$PATH" python -m shelfcast.stages.dvc_stage tag
+    deps:
+    - src/shelfcast
+    - data/interim/panel
+    params:
+    - tags
+    outs:
+    - data/interim/tags.parquet
+  monitor:
+    cmd: PATH=".venv/bin:$PATH" python -m shelfcast.stages.dvc_stage monitor
+    deps:
+    - src/shelfcast
+    - data/interim/panel
+    outs:
+    - reports/realised.csv
+  split:
+    cmd: PATH=".venv/bin:$PATH" python -m shelfcast.stages.dvc_stage split
+    deps:
+    - src/shelfcast
+    - data/interim/panel
+    params:
+    - horizon
+    - backtest
+    - policy.full_every
+    outs:
+    - data/interim/split.json
+  repair:
+    cmd: PATH=".venv/bin:$PATH" python -m shelfcast.stages.dvc_stage repair
+    deps:
+    - src/shelfcast
+    - data/interim/panel
+    - data/interim/split.json
+    params:
+    - horizon
+    - preset
+    - models
+    - hyperparameters
+    - custom_models
+    - seed
+    - compute
+    - outliers
+    - signs
+    - repair
+    - tags
+    - policy.class_c
+    - policy.costly_items
+    - policy.routing
+    - select.metric
+    - select.under_weight
+    outs:
+    - data/interim/agenda.json
+    - reports/repairs.csv
+  search:
+    cmd: PATH=".venv/bin:$PATH" python -m shelfcast.stages.dvc_stage search
+    deps:
+    - src/shelfcast
+    - data/interim/panel
+    - data/interim/agenda.json
+    params:
+    - horizon
+    - preset
+    - models
+    - hyperparameters
+    - custom_models
+    - seed
+    - compute
+    - outliers
+    - signs
+    - repair
+    - tags
+    - policy.class_c
+    - policy.costly_items
+    - policy.routing
+    - select.metric
+    - select.under_weight
+    - search
+    outs:
+    - models/tuned.json
+    - data/interim/trials.parquet
+    - data/interim/trial_winners.parquet
+  backtest:
+    cmd: PATH=".venv/bin:$PATH" python -m shelfcast.stages.dvc_stage backtest
+    deps:
+    - src/shelfcast
+    - data/interim/panel
+    - data/interim/agenda.json
+    - models/tuned.json
+    params:
+    - horizon
+    - preset
+    - models
+    - hyperparameters
+    - custom_models
+    - seed
+    - compute
+    - outliers
+    - signs
+    - repair
+    - tags
+    - policy.class_c
+    - policy.costly_items
+    - policy.routing
+    - select.strategy
+    outs:
+    - data/interim/backtest
+    - reports/models.json
+  select:
+    cmd: PATH=".venv/bin:$PATH" python -m shelfcast.stages.dvc_stage select
+    deps:
+    - src/shelfcast
+    - data/interim/panel
+    - data/interim/agenda.json
+    - models/tuned.json
+    - data/interim/backtest
+    params:
+    - horizon
+    - preset
+    - models
+    - hyperparameters
+    - custom_models
+    - seed
+    - compute
+    - outliers
+    - signs
+    - repair
+    - tags
+    - policy.class_c
+    - policy.costly_items
+    - policy.routing
+    - policy.error_limit
+    - backtest
+    - search
+    - select
+    outs:
+    - models/challenger.json
+    - data/interim/audit
+    - reports/selection.json
+    - models/carryover.json
+    - data/interim/item_errors.parquet
+  compare:
+    cmd: PATH=".venv/bin:$PATH" python -m shelfcast.stages.dvc_stage compare
+    deps:
+    - src/shelfcast
+    - models/challenger.json
+    - data/interim/audit
+    - reports/selection.json
+    - data/interim/trials.parquet
+    - data/interim/trial_winners.parquet
+    - data/interim/backtest
+    - reports/models.json
+    - data/interim/tags.parquet
+    params:
+    - select
+    outs:
+    - reports/tables
+    - reports/metrics.json
+  gate:
+    cmd: PATH=".venv/bin:$PATH" python -m shelfcast.stages.dvc_stage gate
+    deps:
+    - src/shelfcast
+    - data/interim/panel
+    - data/interim/agenda.json
+    - models/challenger.json
+    - data/interim/audit
+    - reports/selection.json
+    - data/interim/backtest
+    params:
+    - gate
+    - select.metric
+    - select.under_weight
+    outs:
+    - reports/verdict.json
+    - models/recipe.json
+  fit:
+    cmd: PATH=".venv/bin:$PATH" python -m shelfcast.stages.dvc_stage fit
+    deps:
+    - src/shelfcast
+    - data/interim/panel
+    - models/recipe.json
+    outs:
+    - models/forecaster
+    - data/interim/prediction
+  forecast:
+    cmd: PATH=".venv/bin:$PATH" python -m shelfcast.stages.dvc_stage forecast
+    deps:
+    - src/shelfcast
+    - data/interim/prediction
+    - data/interim/item_errors.parquet
+    params:
+    - quantiles
+    - totals
+    - policy.error_limit
+    outs:
+    - data/processed/forecast.csv
+    - data/processed/totals.csv
+  alert:
+    cmd: PATH=".venv/bin:$PATH" python -m shelfcast.stages.dvc_stage alert
+    deps:
+    - src/shelfcast
+    - data/interim/panel
+    - data/interim/prediction
+    params:
+    - outliers
+    outs:
+    - data/processed/alerts.csv
+  plan:
+    cmd: PATH=".venv/bin:$PATH" python -m shelfcast.stages.dvc_stage plan
+    deps:
+    - src/shelfcast
+    - data/interim/panel
+    - data/interim/open_orders.parquet
+    - reports/ingest.json
+    - models/forecaster
+    - data/interim/prediction
+    - data/processed/alerts.csv
+    params:
+    - plan
+    outs:
+    - data/processed/plan.csv
+    - reports/plan.json
+  report:
+    cmd: PATH=".venv/bin:$PATH" python -m shelfcast.stages.dvc_stage report
+    deps:
+    - src/shelfcast
+    - data/interim/panel
+    - reports/ingest.json
+    - reports/quality.json
+    - data/interim/tags.parquet
+    - reports/repairs.csv
+    - reports/models.json
+    - models/challenger.json
+    - data/interim/audit
+    - reports/selection.json
+    - data/interim/item_errors.parquet
+    - reports/tables
+    - reports/verdict.json
+    - data/interim/prediction
+    - data/processed/alerts.csv
+    - data/processed/plan.csv
+    - reports/plan.json
+    - reports/realised.csv
+    params:
+    - report
+    - tags
+    - select.metric
+    - policy.error_limit
+    - plan.review
+    outs:
+    - reports/report.html
+metrics:
+- reports/metrics.json
+plots:
+- reports/tables/leaderboard.csv:
+    template: bar_horizontal
+    x: rmsse
+    y: model
+- reports/tables/error_by_step.csv:
+    template: scatter
+    x: step
+    y: error
+- reports/tables/ranking.csv:
+    template: bar_horizontal
+    x: mean_rank
+    y: model

@@ -31,7 +31,9 @@ def test_when_a_run_ends_then_its_outputs_are_at_the_paths_it_names(first_week):
 
 
 def test_when_a_run_ends_then_prefect_has_its_tasks_and_its_summary(first_week):
-    (first, *_) = ask_prefect(first_week, "flow_runs", sort="START_TIME_ASC")
+    # The upgrade tests share this server, and a release's flow has no parameter.
+    runs = ask_prefect(first_week, "flow_runs", sort="START_TIME_ASC")
+    first = next(run for run in runs if run["parameters"])
     own = {"flow_runs": {"id": {"any_": [first["id"]]}}}
     assert (first["state_type"], first["parameters"]) == ("COMPLETED", {"run": "<Run>"})
     assert "incumbent (last_year)" in ask_prefect(first_week, "artifacts", **own)[0]["data"]

@@ -28,7 +28,7 @@ from shelfcast.plan.terms import (
 )
 from shelfcast.prediction import Prediction
 from shelfcast.runs.folder import RunFolder
-from shelfcast.runs.results import read_report
+from shelfcast.runs.results import read_alerts, read_report
 from shelfcast.serving.forecaster import Forecaster
 from shelfcast.settings import Settings
 from shelfcast.util.files import write_json
@@ -51,7 +51,9 @@ def make_plan(run: RunFolder, settings: Settings, fresh: Collection[str] = ()) -
     stock = stock_for(facts, open_orders, terms, calendar)
     forecast, far_notices = _forecast(run, prediction, panel, terms)
     (orders,) = decide(forecast, [(terms, stock)])
-    about, counts = remarks_on(panel, facts, open_orders, _alerts(run), terms, stock, orders)
+    about, counts = remarks_on(
+        panel, facts, open_orders, _recent_alerts(run, panel), terms, stock, orders
+    )
     table = plan_table(prediction, forecast, terms, stock, orders, about)
     return Plan(table, terms.basis, [*tally.notices, *terms.notices, *counts, *far_notices])
 
@@ -104,10 +106,10 @@ def _plan_columns(source: Source, panel: Panel, settings: Settings, tally: Tally
     return items
 
 
-def _alerts(run: RunFolder) -> pd.DataFrame:
-    if not run.alerts.exists():  # as in a run of the first release
-        return pd.DataFrame(columns=["item", "kind"])
-    return pd.read_csv(run.alerts, usecols=["item", "kind"], dtype=str, keep_default_na=False)
+def _recent_alerts(run: RunFolder, panel: Panel) -> pd.DataFrame:
+    """No order rests on a value that was replaced over half a year ago."""
+    alerts = read_alerts(run)
+    return alerts[alerts["date"] >= panel.calendar.date(panel.n_periods - panel.calendar.year // 2)]
 
 
 def _forecast(

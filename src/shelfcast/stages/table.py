@@ -107,6 +107,7 @@ STAGES = (
             Files.ingest_report,
             Files.forecaster,
             Files.prediction,
+            Files.alerts,
         ),
         outs=(Files.plan, Files.plan_notes),
     ),

@@ -12,14 +12,14 @@ from shelfcast.ingest import names
 from shelfcast.ingest.aggregation.lines import Ledger, Lines
 from shelfcast.ingest.aggregation.spellings import decimal_mark
 from shelfcast.ingest.formats.sources import Source
-from shelfcast.ingest.layout.columns import ROLES, find_roles
+from shelfcast.ingest.layout.columns import find_roles
 from shelfcast.ingest.report import Tally, counted, some
 from shelfcast.ingest.side_tables.matching import Side, read_sides
 from shelfcast.ingest.table import Coded, code_texts, is_text, is_unnamed
 from shelfcast.ingest.values.numbers import is_empty, is_number, read_numbers
 from shelfcast.panel import LATEST, STOCK_COLUMNS
 from shelfcast.settings import Settings
-from shelfcast.settings.data import DataSettings
+from shelfcast.settings.data import ROLES, DataSettings
 
 _TEXT_ROLES = ("category", "abc_class")
 _TAKEN = ("item", "date", "quantity", "mean", "model")

@@ -8,14 +8,14 @@ import pyarrow as pa
 
 from shelfcast.errors import InputError
 from shelfcast.ingest import names
-from shelfcast.ingest.aggregation.lines import code_texts
 from shelfcast.ingest.aggregation.timeline import Timeline
 from shelfcast.ingest.formats.sources import Source, open_tables
-from shelfcast.ingest.layout.columns import Columns, Layout
+from shelfcast.ingest.layout.columns import Columns
+from shelfcast.ingest.layout.shape import Layout
 from shelfcast.ingest.report import UNREADABLE, Tally, counted, some
 from shelfcast.ingest.side_tables.covariates import side_days
 from shelfcast.ingest.side_tables.matching import Side
-from shelfcast.ingest.table import Coded, Table
+from shelfcast.ingest.table import Coded, Table, code_texts
 from shelfcast.ingest.values.numbers import Evidence
 from shelfcast.settings.data import DataSettings
 from shelfcast.settings.root import Settings

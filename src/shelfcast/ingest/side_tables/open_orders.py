@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from shelfcast.ingest import names
 from shelfcast.ingest.formats.sources import Source
-from shelfcast.ingest.layout.columns import find_date
+from shelfcast.ingest.layout.date_column import find_date
 from shelfcast.ingest.report import Tally, counted, some
 from shelfcast.ingest.side_tables.covariates import side_days
 from shelfcast.ingest.side_tables.matching import NoRowsError, Side, read_sides
