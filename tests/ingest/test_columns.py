@@ -79,6 +79,11 @@ def test_when_the_named_item_is_as_fine_as_the_codes_then_it_keeps_its_price(tmp
     assert "price" not in read(path, item_column="Bay").panel.items
 
 
+def test_when_an_item_has_a_row_for_each_measure_then_a_notice_offers_one():
+    frame = pd.concat({"Units": WEEKLY, "Revenue": 2.5 * WEEKLY}, names=["Measure"])
+    assert_holds(read(frame, **as_typed(read(frame).doubts[0].answers[0])), WEEKLY)
+
+
 def test_when_a_store_has_several_unrecognised_items_then_they_are_not_added_up(tmp_path):
     path = wide(tmp_path, Store=list("NNSS"), Wares=["nut", "bolt", "nut", "bolt"])
     answer = as_typed(asked(path).answers[0])
@@ -120,6 +125,7 @@ MONEY = {
     "signs": {"Value": [f"${value:,.2f}" for value in UNITS * PRICE], "Packs": UNITS},
     "two of a name": {"Sales (EUR)": RNG.uniform(1, 99, len(UNITS)), "Sales (pcs)": UNITS},
     "units called sales": {"Sales": UNITS, "Takings": UNITS * WHOLE_PRICE, "Kg": UNITS / 4},
+    "cases beside sales": {"Sales": UNITS, "Pack size": 0.5, "Halves": 2 * UNITS},
     "visits beside sales": {"Sales": UNITS, "Visits": UNITS // 3 + RNG.integers(1, 3, len(UNITS))},
 }
 

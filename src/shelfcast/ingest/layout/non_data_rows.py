@@ -127,7 +127,7 @@ def _known_reasons(
 def _is_header(cells: Cells, layout: Layout) -> bool:
     labels = [name for name in (*layout.item, *layout.date) if name != GROUP]
     # A wide table's dates may have been made of two rows, or respelled.
-    amounts = layout.values[:2] if layout.date or not labels else ()
+    amounts = layout.values[:2] if layout.date or not labels or _has_amounts(cells, layout) else ()
     return all(cells[name].casefold() == name.casefold() for name in (*labels, *amounts))
 
 

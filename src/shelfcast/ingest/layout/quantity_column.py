@@ -44,8 +44,7 @@ def find_quantity(
             units = min(sure, key=lambda name: np.nansum(np.abs(profile.numbers(name))))
             columns.tally.notice(
                 f"The quantity is '{units}', of which '{money}' is the worth or the size. To "
-                "forecast that, add "
-                f"{columns.answers('quantity', [money])[0].flags}."
+                f"forecast that, add {columns.answers('quantity', [money])[0].flags}."
             )
             return units
     if not named:
@@ -65,7 +64,8 @@ def _is_plainly_units(profile: Profile, column: str) -> bool:
 
 def no_quantity(columns: Columns, profile: Profile, free: list[str]) -> Question:
     amounts = [name for name in unclaimed(free[:60]) if profile.is_numeric(name)]
-    counts = [name for name in amounts if profile.is_whole(name) and not _counts_up(profile, name)]
+    # A count has a few values that recur, and a receipt's number has not.
+    counts = [name for name in amounts if profile.is_whole(name) and profile.recurs(name)]
     return columns.question(
         "has no clear quantity column. Name it with --quantity-column or, if each row is one "
         "unit, set data.count_rows.",
@@ -111,7 +111,8 @@ def _is_money(profile: Profile, column: str) -> bool:
 def _counts_up(profile: Profile, column: str) -> bool:
     """Whether a column numbers the receipts."""
     steps = np.diff(profile.numbers(column))
-    return bool(np.sum(steps == 1) > 10 and np.all(steps >= 0) and share(steps <= 1) > 0.8)
+    is_shared = np.any(steps == 0)  # by the lines of one receipt
+    return bool(is_shared and np.sum(steps == 1) > 10 and share(np.isin(steps, (0, 1))) > 0.9)
 
 
 class _Relations:
@@ -138,8 +139,11 @@ class _Relations:
                 continue
             is_whole, is_said = profile.is_whole(name), names.speaks_of_units(name)
             exact, loose = self._follows(money, name)
-            if self._has_price(money, name):
-                yield name, True
+            if price := self._price(money, name):
+                # Whole 'Sales' may as well be cases times the pieces in a case.
+                is_priced = is_money or names.rank(price, "price") is not None
+                if names.rank(price, "pack_size") is None:
+                    yield name, is_priced or names.rank(money, "quantity") is None
             elif not is_whole:
                 if exact and (is_said or names.names_currency(money)):
                     yield name, False
@@ -165,8 +169,8 @@ class _Relations:
         """From each of an item's rows to its next, in logs."""
         return np.abs(np.diff(np.log(sizes)))[self._same_item]
 
-    def _has_price(self, money: str, units: str) -> bool:
-        """Whether a third column makes up the product, and is more like a price than the units."""
+    def _price(self, money: str, units: str) -> str | None:
+        """A third column that makes up the product, and is more like a price than the units."""
         profile, total, count = self._profile, self._sizes(money), self._sizes(units)
         for price in (name for name in self._amounts if name not in (money, units)):
             each = self._sizes(price)
@@ -174,13 +178,11 @@ class _Relations:
             fits = np.isclose(total, count * each, rtol=0.005, atol=0.011)[rows]
             if len(fits) < _ENOUGH or share(fits) < 0.8:
                 continue
-            if names.rank(price, "price") is not None:
-                return True
-            if profile.is_whole(units) != profile.is_whole(price):
-                return profile.is_whole(units)
             steadier = share(self._changes(each) > 0) < share(self._changes(count) > 0) / 2
-            return steadier and profile.is_whole(units)
-        return False
+            is_likelier = profile.is_whole(units) and (steadier or not profile.is_whole(price))
+            if is_likelier or names.rank(price, "price") is not None:
+                return price
+        return None
 
     def _follows(self, money: str, units: str) -> tuple[bool, bool]:
         """Whether money per unit is a price exactly, and whether it is at least steady."""
