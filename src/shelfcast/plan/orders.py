@@ -51,8 +51,9 @@ class _Draft:
         self.forecast, self.terms, self.stock = forecast, terms, stock
         self.need, self.wanted, self.demand = np.zeros((3, len(forecast.mean)))
         self.out_of_reach = np.zeros(len(forecast.mean), dtype=bool)
-        self.menus: list[Menu] = []
-        self.needs: list[np.ndarray] = []
+        self.pools = np.where(np.isnan(terms["fill_rate"]), -1, terms["pool"])
+        shape = len(self.pools) * (self.pools >= 0).any(), 1 + len(_LEVELS) + len(_BEYOND_THE_PATHS)
+        self.menu, self.needs = Menu.blank(*shape), np.zeros(shape)
         level = terms["service_level"]
         lowered = lost_sales_level(level, terms["lead_time"], terms.review, forecast.correlation)
         self.level = np.where(terms["costed"] & terms["lost"], lowered, level)
@@ -63,7 +64,7 @@ class _Draft:
         self.need[rows] = worth_holding(shortfall, shortfall.quantiles(level[:, None])[:, 0], terms)
         order = self._allowed(self.need[rows, None], rows)[:, 0]
         self.wanted[rows] = cheaper_lot(shortfall, order, level, terms, whole)
-        if np.isnan(terms["fill_rate"][rows]).all():
+        if (self.pools[rows] < 0).all():
             return
         # However little an item is worth stocking, what customers are owed is ordered.
         owed = -shortfall.position[:, None]
@@ -72,31 +73,24 @@ class _Draft:
         orders = self._allowed(needs, rows)
         served, held = shortfall.served_and_held(orders)
         cost = (held + _HANDLING * orders) * terms.unit_value[rows, None]
-        self.menus.append(Menu(rows, orders, served, cost))
-        self.needs.append(needs)
-        self.demand[rows] = shortfall.demand
+        self.menu.enter(rows, Menu(orders, served, cost))
+        self.needs[rows], self.demand[rows] = needs, shortfall.demand
 
     def finished(self) -> Orders:
-        if self.menus:
-            self._meet_fill_rates()
+        for pool in np.unique(self.pools[self.pools >= 0]):
+            self._meet_fill_rate(np.flatnonzero(self.pools == pool))
+        del self.menu, self.needs  # the budget needs the memory
         return Orders(self.need, self.wanted, self._within_budget(), self.out_of_reach)
 
-    def _meet_fill_rates(self) -> None:
-        terms, menu = self.terms, Menu.joined(self.menus)
-        needs = np.vstack(self.needs)[np.argsort(np.hstack([m.rows for m in self.menus]))]
-        pools = np.where(np.isnan(terms["fill_rate"]), np.nan, terms["pool"])[menu.rows]
-        for pool in np.unique(pools[~np.isnan(pools)]):
-            members = np.flatnonzero(pools == pool)
-            rows = menu.rows[members]
-            target = terms["fill_rate"][rows] @ self.demand[rows]
-            need, worth = serving(menu.take(members), target)
-            self.out_of_reach[rows] = menu.served[members, -1].sum() < target
-            self.wanted[rows] = self._allowed(need[:, None], rows)[:, 0]
-            # An item that needs no order has the level at which its stock costs what others' does.
-            option = _LEVELS.searchsorted(worth / (worth + terms.unit_value[rows]))
-            self.need[rows] = np.where(
-                need > 0, self.wanted[rows], needs[members, option].clip(max=0)
-            )
+    def _meet_fill_rate(self, rows: np.ndarray) -> None:
+        target = self.terms["fill_rate"][rows] @ self.demand[rows]
+        need, worth = serving(self.menu, rows, target)
+        self.out_of_reach[rows] = self.menu.served[rows, -1].sum() < target
+        self.wanted[rows] = self._allowed(need[:, None], rows)[:, 0]
+        # An item that needs no order has the level at which its stock costs what others' does.
+        option = _LEVELS.searchsorted(worth / (worth + self.terms.unit_value[rows]))
+        spare = np.minimum(self.needs[rows, option], 0.0)
+        self.need[rows] = np.where(need > 0, self.wanted[rows], spare)
 
     def _within_budget(self) -> np.ndarray:
         terms, wanted = self.terms, self.wanted * self.stock.known
@@ -104,14 +98,14 @@ class _Draft:
             return self.wanted
         # Where every sale has its own shortage cost, that is what serving it is worth.
         worth = terms["shortage_cost"] if terms["costed"].all() else np.ones(len(wanted))
-        menus = []
+        menu = Menu.blank(len(wanted), len(_SHARES))
         for demand in simulated_demand(self.forecast, terms):
             rows = demand.rows
             orders = self._allowed(_SHARES * wanted[rows, None], rows)
             short = Shortfall(demand, self.stock, terms).short(orders)
             served = (short[:, :1] - short) * worth[rows, None]
-            menus.append(Menu(rows, orders, served, orders * terms.unit_value[rows, None]))
-        return costing(Menu.joined(menus), terms.budget)
+            menu.enter(rows, Menu(orders, served, orders * terms.unit_value[rows, None]))
+        return costing(menu, terms.budget)
 
     def _allowed(self, needs: np.ndarray, rows: np.ndarray) -> np.ndarray:
         rules = (self.terms["min_order"], self.terms["pack_size"], self.forecast.whole)
