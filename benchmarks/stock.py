@@ -15,10 +15,10 @@ from tasks import Task, find_tasks
 from shelfcast.commands.simulate import past_market, past_reviews, sales_of, train
 from shelfcast.distribution import until
 from shelfcast.panel import Panel
+from shelfcast.plan.playoff import Playoff, Review
 from shelfcast.plan.replay import Market, replay, total_cost
 from shelfcast.plan.rivals import SimpleForecast
 from shelfcast.plan.simulation import NAMES
-from shelfcast.plan.trial import Review, Trial
 from shelfcast.runs.folder import RunFolder
 from shelfcast.settings import load_settings
 from shelfcast.util import parallel
@@ -46,17 +46,17 @@ def run(task: Task, options: dict[str, object], scratch: Path) -> None:
     reviews = list(past_reviews(folder, panel, first.terms, start, plain, []))
     print(f"\n{task.name}: {panel.n_items:,} items, {first.demand.shape[1]} {task.period}s")
     for name, market in markets.items():
-        trial = Trial.of(market, panel, reviews, incumbent)
-        lines = costs(trial, panel) if name == "costs" else service(trial, reviews)
+        playoff = Playoff.of(market, panel, reviews, incumbent)
+        lines = costs(playoff, panel) if name == "costs" else service(playoff, reviews)
         print(*(f"  {line}" for line in lines), sep="\n", flush=True)
 
 
-def costs(trial: Trial, panel: Panel) -> list[str]:
-    points = trial.curves(trial.scored).rivalry()
+def costs(playoff: Playoff, panel: Panel) -> list[str]:
+    points = playoff.curves(playoff.scored).rivalry()
     found = {NAMES[point.policy]: point.total_cost for point in points}
     if panel.calendar.period == "week":
-        net = replay(trial.market, rule_of_thumb(panel, trial.market))
-        found["VN2's rule of thumb"] = total_cost(trial.market, net, trial.scored)
+        net = replay(playoff.market, rule_of_thumb(panel, playoff.market))
+        found["VN2's rule of thumb"] = total_cost(playoff.market, net, playoff.scored)
     ours = points[0].total_cost
     return [f"{n:20}{cost:10,.0f}   Shelfcast {ours / cost - 1:+.1%}" for n, cost in found.items()]
 
@@ -67,11 +67,11 @@ def rule_of_thumb(panel: Panel, market: Market) -> np.ndarray:
     return SimpleForecast.of(panel, start, cover, 13, seasonal=True).demand.round()
 
 
-def service(trial: Trial, reviews: list[Review]) -> list[str]:
-    curves = trial.curves(trial.scored)
+def service(playoff: Playoff, reviews: list[Review]) -> list[str]:
+    curves = playoff.curves(playoff.scored)
     cycles = {p.target: p.cycle_service for p in curves.curve("shelfcast")}
     fills = {p.target: p.fill_rate for p in curves.curve("fill_rate")}
-    split, whole = coverage(trial.market, reviews, 0.8)
+    split, whole = coverage(playoff.market, reviews, 0.8)
     return [
         "Service by target:   "
         + ", ".join(f"{t:.1%}: {v:.1%}" for t, v in cycles.items() if t > 0.7),

@@ -3,10 +3,10 @@ import pytest
 from planning import counts, plan_for, terms_of
 from scipy import stats
 
+from shelfcast.plan.playoff import play_plan
 from shelfcast.plan.replay import Market, fully_observed, replay, score, warmed_up
 from shelfcast.plan.rivals import SimpleForecast, tuned_rivals
 from shelfcast.plan.textbook import textbook_levels
-from shelfcast.plan.trial import play_plan
 from support import make_panel
 
 PAPER_DEMAND = np.array([[3.0, 6, 2, 7, 1, 4]])

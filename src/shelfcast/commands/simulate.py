@@ -15,6 +15,7 @@ from shelfcast.plan.outlook import (
     steps_needed,
     with_usual_covariates,
 )
+from shelfcast.plan.playoff import Playoff, Review
 from shelfcast.plan.replay import Market
 from shelfcast.plan.simulation import Simulation
 from shelfcast.plan.terms import (
@@ -25,7 +26,6 @@ from shelfcast.plan.terms import (
     periods_in_words,
     terms_for,
 )
-from shelfcast.plan.trial import Review, Trial
 from shelfcast.prepare.tags import tag
 from shelfcast.recipe import Recipe
 from shelfcast.runs.folder import RunFolder
@@ -68,9 +68,9 @@ def simulate(panel: Panel, settings: Settings, scratch: Path, *, in_periods: boo
     start = panel.n_periods - market.demand.shape[1]
     incumbent = train(run, panel, start, settings)
     reviews = past_reviews(run, panel, market.terms, start, settings, notices)
-    trial = Trial.of(market, panel, reviews, incumbent)
-    bands = _bands(market.lead_time, trial.scored, panel.calendar.period)
-    overall, *by_band = map(trial.curves, (trial.scored, *bands.values()))
+    playoff = Playoff.of(market, panel, reviews, incumbent)
+    bands = _bands(market.lead_time, playoff.scored, panel.calendar.period)
+    overall, *by_band = map(playoff.curves, (playoff.scored, *bands.values()))
     if panel.n_items < n_items:
         notices.append(f"A seeded sample of {panel.n_items:,} of the {n_items:,} items was used.")
     return Simulation(
@@ -82,8 +82,8 @@ def simulate(panel: Panel, settings: Settings, scratch: Path, *, in_periods: boo
             f"{curves.finding()}"
             for name, curves in zip(bands, by_band, strict=True)
         ],
-        basis=[*_basis(panel, trial.scored, settings), *trial.rivals, *market.terms.basis],
-        notices=[*notices, *_left_out(trial.warm, trial.scored)],
+        basis=[*_basis(panel, playoff.scored, settings), *playoff.rivals, *market.terms.basis],
+        notices=[*notices, *_left_out(playoff.warm, playoff.scored)],
     )
 
 

@@ -52,7 +52,8 @@ class _Draft:
         self.need, self.wanted, self.demand = np.zeros((3, len(forecast.mean)))
         self.out_of_reach = np.zeros(len(forecast.mean), dtype=bool)
         self.pools = np.where(np.isnan(terms["fill_rate"]), -1, terms["pool"])
-        shape = len(self.pools) * (self.pools >= 0).any(), 1 + len(_LEVELS) + len(_BEYOND_THE_PATHS)
+        pooled = len(self.pools) if (self.pools >= 0).any() else 0
+        shape = pooled, 1 + len(_LEVELS) + len(_BEYOND_THE_PATHS)
         self.menu, self.needs = Menu.blank(*shape), np.zeros(shape)
         level = terms["service_level"]
         lowered = lost_sales_level(level, terms["lead_time"], terms.review, forecast.correlation)

@@ -32,7 +32,7 @@ class Outcome:
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class Playoff:
     """Every policy's outcome in one market. The masks are items x periods."""
 
     market: Market
@@ -43,7 +43,9 @@ class Trial:
     """What each rival is, in words."""
 
     @classmethod
-    def of(cls, market: Market, panel: Panel, reviews: Iterable[Review], incumbent: str) -> "Trial":
+    def of(
+        cls, market: Market, panel: Panel, reviews: Iterable[Review], incumbent: str
+    ) -> "Playoff":
         """The market's periods are the panel's last."""
         outcomes = play_plan(market, reviews)
         warm = warmed_up(market, outcomes[0].net)
