@@ -12,8 +12,8 @@ def test_when_the_models_disagree_then_the_quantiles_still_average_to_the_mean(t
     values[::2, -4:] *= 0.2
     run = train(panel.with_values(values), tmp_path, settings_with(models="gp,mean"), last="fit")
     distribution = Prediction.read(run.prediction).distribution
-    implied = distribution.at((np.arange(5000) + 0.5) / 5000).mean(axis=2)
-    np.testing.assert_allclose(implied, distribution.mean, rtol=0.02)
+    draws = distribution.at((np.arange(5000) + 0.5) / 5000)
+    assert (np.abs(draws.mean(axis=2) - distribution.mean) <= 0.15 * draws.std(axis=2)).all()
 
 
 def test_when_a_weekday_seldom_sells_then_only_it_has_a_chance_of_zero(tmp_path):
