@@ -57,10 +57,27 @@ stages:
     deps:
     - src/shelfcast
     - data/interim/panel
+    - reports/realised.csv
     params:
     - horizon
+    - preset
+    - models
+    - hyperparameters
+    - custom_models
+    - seed
+    - compute
+    - outliers
+    - signs
+    - repair
+    - tags
+    - policy.class_c
+    - policy.costly_items
+    - policy.routing
     - backtest
+    - search
+    - select
     - policy.full_every
+    - monitor
     outs:
     - data/interim/split.json
   repair:
@@ -185,6 +202,7 @@ stages:
     - reports/selection.json
     - data/interim/trials.parquet
     - data/interim/trial_winners.parquet
+    - data/interim/split.json
     - data/interim/backtest
     - reports/models.json
     - data/interim/tags.parquet
@@ -204,9 +222,23 @@ stages:
     - reports/selection.json
     - data/interim/backtest
     params:
-    - gate
+    - horizon
+    - preset
+    - models
+    - hyperparameters
+    - custom_models
+    - seed
+    - compute
+    - outliers
+    - signs
+    - repair
+    - tags
+    - policy.class_c
+    - policy.costly_items
+    - policy.routing
     - select.metric
     - select.under_weight
+    - gate.tolerance
     outs:
     - reports/verdict.json
     - models/recipe.json
@@ -232,6 +264,17 @@ stages:
     outs:
     - data/processed/forecast.csv
     - data/processed/totals.csv
+  verify:
+    cmd: PATH=".venv/bin:$PATH" python -m shelfcast.stages.dvc_stage verify
+    deps:
+    - src/shelfcast
+    - data/interim/panel
+    - data/interim/prediction
+    params:
+    - gate
+    - policy.class_c
+    outs:
+    - reports/verification.json
   alert:
     cmd: PATH=".venv/bin:$PATH" python -m shelfcast.stages.dvc_stage alert
     deps:

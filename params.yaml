@@ -164,7 +164,7 @@ tags:
 
 # Where the effort goes.
 policy:
-  # Every this many runs, search again and give class B the full contest. 1 means always.
+  # Every this many runs, hold a contest of all models. The others refit the champion.
   full_every: 4
   # cheap keeps the costly per-item models off class C; skip leaves it without a forecast.
   class_c: null
@@ -281,12 +281,14 @@ registry:
 gate:
   # The share by which its audit error may exceed the incumbent's and the champion's.
   tolerance: 0.02
+  # Hold a forecast whose total is this far from the last one and from sales. null holds none.
+  max_change: 0.4
 
 # Realised accuracy of the forecasts issued.
 monitor:
   # A forecast is poor if it loses to the incumbent, or errs by this share more than usual.
   tolerance: 0.25
-  # This many poor forecasts in a row force a full search.
+  # This many poor forecasts in a row force a contest.
   patience: 3
 
 # The unattended retrain.
@@ -300,7 +302,7 @@ schedule:
   retries: 2
   # The wait before the first retry. Each further one waits three times as long.
   retry_seconds: 10.0
-  # A URL that is sent a JSON message when a run fails or its challenger is rejected.
+  # A URL that is sent a JSON message when a run fails, is held, is rejected or has degraded.
   webhook: null
 
 # A SQL table that receives each forecast.

@@ -19,6 +19,7 @@ class Task:
     known: list[str]
     past: list[str]
     """The in-stock flag, if there is one."""
+    holidays: str | None = None
 
     @classmethod
     def read(cls, folder: Path) -> "Task":
@@ -43,6 +44,7 @@ class Task:
             "horizon": self.horizon,
             "data.static": self.static,
             "data.known": self.known,
+            "data.holidays": self.holidays,
             "data.in_stock": self.past[0] if self.past else None,
         }
 

@@ -23,6 +23,7 @@ def retrain(run: Run) -> list[str]:
     tasks.gate(run)
     tasks.fit(run)
     tasks.forecast(run)
+    tasks.verify(run)
     tasks.alert(run)
     tasks.plan(run)
     tasks.report(run)

@@ -24,9 +24,13 @@ def finished_run(folder, panel, warnings=(), issued=None, ledger=None, **overrid
     write_json(run.settings, settings.model_dump(mode="json"))
     write_json(run.quality_report, {"warnings": list(warnings)})
     if issued is not None:
-        write_frame(issued, run.issued)
+        archive = run.workspace / "issued"
+        paths = [archive / f"{day.date()}_0.parquet" for day in issued["origin"].unique()]
+        for path, (_, rows) in zip(paths, issued.groupby("origin", sort=False), strict=True):
+            write_frame(rows, path)
+        write_json(run.issued, [str(path.relative_to(run.workspace)) for path in paths])
     for stage in STAGES:
-        if stage.outs and stage.name != "check":
+        if stage.outs and stage.name not in ("check", "verify"):
             stage(run, settings)
     RunState(status="finished").write(run.state)
     return run, settings

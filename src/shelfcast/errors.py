@@ -12,6 +12,10 @@ class InputError(ShelfcastError, ValueError):
     """Bad data, settings or usage. A retry cannot help, and the command exits with 2."""
 
 
+class HeldError(ShelfcastError):
+    """A forecast that failed its last checks and is not published. A retry cannot help."""
+
+
 def did_you_mean(word: str, choices: Iterable[str]) -> str:
     """A sentence that suggests the nearest choice, or nothing if none is near."""
     nearest = difflib.get_close_matches(word, list(choices), n=1)

@@ -1,7 +1,7 @@
 """An issued forecast, and the tables that it is published as."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 
@@ -32,6 +32,11 @@ class Prediction:
     @property
     def horizon(self) -> int:
         return self.distribution.mean.shape[1]
+
+    def first(self, steps: int) -> "Prediction":
+        whole = self.distribution
+        cut = replace(whole, mean=whole.mean[:, :steps], quantiles=whole.quantiles[:, :steps])
+        return replace(self, distribution=cut)
 
     def table(self, levels: Sequence[float]) -> pd.DataFrame:
         """A row for each item and period: the forecast file."""

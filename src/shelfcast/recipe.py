@@ -89,6 +89,15 @@ class Recipe(_Frozen, Stored):
     def as_settings(self) -> Settings:
         return Settings.model_validate(self.settings)
 
+    def under(self, settings: Settings) -> "Recipe":
+        """These models and weights, run as the settings now say in all else."""
+        own = self.as_settings()
+        kept = {key: getattr(own, key) for key in ("hyperparameters", "custom_models", "seed")}
+        kept["policy"] = settings.policy.model_copy(update={"routing": own.policy.routing})
+        merged = Recipe.settings_from(settings.model_copy(update=kept))
+        audited = self.audited and self.audited.under(settings)
+        return self.model_copy(update={"settings": merged, "adjusted": True, "audited": audited})
+
     def saw(self, origin: date) -> bool:
         """Whether sales from `origin` on played a part in these choices."""
         return self.seen_before is not None and self.seen_before > origin

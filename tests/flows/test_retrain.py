@@ -130,12 +130,14 @@ def test_when_real_sales_follow_the_sample_then_nothing_carries_over(server, tmp
     assert (shop.command("rollback").code, shop.champion) == (2, 2)
 
 
-def test_when_other_items_come_by_month_with_a_master_then_they_start_afresh(shop):
+def test_when_other_items_come_by_month_with_a_master_then_they_start_afresh_only_if_asked(shop):
     months = pd.date_range("2021-01-01", periods=30, freq="MS")
     shop.export(pd.DataFrame({"sku": "new", "day": months, "units": 50 + months.day_of_week}))
     (shop.folder / "master.csv").write_text("sku,brand\nnew,acme\n")
-    assert "30 months" in shop.run("--items", "master.csv", "--static", "brand").out
-    assert [state.status for _, state in shop.workspace.runs()] == ["finished", "finished"]
+    refused = shop.run()
+    assert (refused.code, shop.champion, "To start afresh" in refused.err) == (2, 1, True)
+    afresh = shop.run("--items", "master.csv", "--static", "brand", quality__vanished_items="warn")
+    assert "30 months" in afresh.out
     assert not shop.latest.champion_recipe.exists()
     assert read_json(shop.latest.settings)["period"] == "month"
     assert "3 x month" in shop.command("forecast", "sales.csv", "--jobs", "1").out

@@ -36,9 +36,8 @@ def replay(first_week, tmp_path_factory):
         events[name] = After(result, shop.champion, first_date, shop.latest)
 
     with webhook() as (url, shop.messages):
-        # Noise between equally good recipes must not decide who is champion here.
-        usual = {"schedule__webhook": url, "gate__tolerance": 0.3}
-        shop.export(ledger(week=2))
+        usual = {"schedule__webhook": url}
+        shop.export(ledger(week=2).query("sku != '0003'"))
         note("week 2", shop.run(**usual))
         shop.export(ledger(week=3).query("day < '2023-10-01'"))
         note("truncated", shop.run(**usual))
@@ -52,8 +51,11 @@ def replay(first_week, tmp_path_factory):
             read_until(killed, "] select")
         note("killed", shop.command("status"))
         note("resumed", shop.run(**usual))
-        note("rollback", shop.command("rollback"))
+        note("rollback", shop.command("rollback", "--pin"))
         shop.export(ledger(week=6))
+        note("pinned", shop.run(**usual))
+        note("unpinned", shop.command("unpin"))
+        note("backfill", shop.run("--as-of", "2024-05-12", "--output", "then.csv", **usual))
         note("week 6", shop.run(**usual))
         note("reproduced", shop.command("reproduce", "2", "--jobs", "1"))
     return shop, events
@@ -67,19 +69,40 @@ def test_when_weeks_pass_then_the_champion_and_forecast_are_right_after_each(rep
         "bad challenger": (0, 2, start_of(4)),
         "second run": (1, 2, start_of(4)),
         "killed": (0, 2, start_of(4)),
-        "resumed": (0, 4, start_of(5)),
-        "rollback": (0, 2, start_of(5)),
-        "week 6": (0, 5, start_of(6)),
-        "reproduced": (0, 5, start_of(6)),
+        "resumed": (0, 2, start_of(5)),
+        "rollback": (0, 1, start_of(5)),
+        "pinned": (0, 1, start_of(6)),
+        "unpinned": (0, 1, start_of(6)),
+        "backfill": (0, 1, start_of(6)),
+        "week 6": (0, 7, start_of(6)),
+        "reproduced": (0, 7, start_of(6)),
     }
 
 
-def test_when_one_week_is_added_then_the_search_is_reused_even_after_a_rejection(replay):
-    _, events = replay
-    assert not read_json(events["week 2"].run.training_plan)["full"]
-    # Weeks 2 and 4 issued forecasts on the search of week 1, whose champion is still in place.
-    resumed = read_json(events["resumed"].run.training_plan)
-    assert (resumed["full"], resumed["runs_since_search"]) == (False, 3)
+def test_when_no_contest_is_due_then_only_the_champions_members_are_fitted_once(replay):
+    shop, events = replay
+    contests = [name for name, after in events.items() if "A contest was held" in after.result.out]
+    assert contests == ["bad challenger", "resumed"]  # each with other settings than the one before
+    routine, first = events["week 2"].run, shop.workspace.finished()[0][0]
+    assert not routine.backtest.exists()
+    assert read_json(routine.recipe)["selection"] == read_json(first.recipe)["selection"]
+    assert "too little evidence" in events["resumed"].result.out  # in twelve items
+    assert "Gain over the best simple method" in events["week 2"].result.out
+
+
+def test_when_a_date_is_backfilled_then_it_sees_no_future_and_displaces_nothing(replay):
+    shop, _ = replay
+    run, state = shop.workspace.find("7")
+    assert (state.status, list(run.carried.iterdir())) == ("backfill", [])
+    assert read_forecast(shop.folder / "then.csv")["date"].min() == start_of(2)
+    assert not list(shop.workspace.root.glob(f"issued/*/*{run.root.name}*"))
+
+
+def test_when_a_file_is_kept_in_two_places_then_it_is_on_the_disk_once(replay):
+    shop, _ = replay
+    uploaded = shop.workspace.artifacts / shop.version().run_id / "artifacts/report.html"
+    assert uploaded.samefile(shop.latest.report)
+    assert not shop.latest.report.samefile(shop.workspace.root / "report.html")  # users edit it
 
 
 def test_when_a_challenger_is_rejected_then_the_champions_recipe_forecasts(replay):
@@ -113,7 +136,7 @@ def test_when_sales_arrive_then_every_issued_forecast_is_scored(replay):
     realised = pd.read_csv(events["week 6"].run.realised, parse_dates=["origin"])
     overall = realised[realised["demand_type"] == "all"].set_index("origin")
     assert list(overall.index) == [start_of(week) for week in (1, 2, 4, 5)]
-    assert list(overall["points"]) == [36, 36, 24, 12]
+    assert list(overall["points"]) == [36, 33, 24, 12]
 
     sales = ledger(week=6).set_index(["sku", "day"])["units"]
     issued = read_forecast(events["week 2"].run.forecast).join(sales, on=["item", "date"])
@@ -127,7 +150,7 @@ def test_when_the_source_was_overwritten_then_an_old_run_is_still_reproduced(rep
     _, events = replay
     assert "The forecast is identical." in events["reproduced"].result.out
     restored = next((events["week 2"].run.root / "reproduction/sources").rglob("sales.csv"))
-    assert restored.read_text() == ledger(week=2).to_csv(index=False)
+    assert restored.read_text() == ledger(week=2).query("sku != '0003'").to_csv(index=False)
 
 
 def test_when_runs_are_compared_then_changes_and_significance_are_shown(replay):
@@ -146,11 +169,11 @@ def test_when_runs_are_compared_then_changes_and_significance_are_shown(replay):
 
 def test_when_versions_are_promoted_then_rollbacks_retrace_them(replay, tmp_path):
     shop = Shop(shutil.copytree(replay[0].folder, tmp_path / "shop"))
-    assert shop.command("promote", "9").code == 2
+    assert shop.command("promote", "19").code == 2
     assert shop.command("promote", "3").code == 0
     assert "Champion: version 3" in shop.command("status").out
-    champions = [(shop.command("rollback").code, shop.champion) for _ in range(4)]
-    assert champions == [(0, 5), (0, 2), (0, 1), (2, 1)]
+    champions = [(shop.command("rollback").code, shop.champion) for _ in range(3)]
+    assert champions == [(0, 7), (0, 1), (2, 1)]
 
 
 def test_when_pruned_then_the_champion_and_its_predecessor_still_work(replay, tmp_path):
@@ -163,12 +186,12 @@ def test_when_pruned_then_the_champion_and_its_predecessor_still_work(replay, tm
     os.utime(notes, (0, 0))
     assert shop.command("prune", "--keep", "1").code == 0
     assert notes.exists()
-    assert [run.root.name[:5] for run, _ in shop.workspace.runs()] == ["00002", "00006"]
-    assert {int(found.version) for found in shop.mlflow.search_model_versions()} == {2, 5}
+    assert [run.root.name[:5] for run, _ in shop.workspace.runs()] == ["00001", "00008"]
+    assert {int(found.version) for found in shop.mlflow.search_model_versions()} == {1, 7}
     assert len(list(shop.workspace.root.glob("mlartifacts/*/artifacts/model"))) == 2
     assert sum(path.is_file() for path in stored.rglob("*")) < files_before
-    assert len(list(shop.workspace.root.glob("issued/week/*"))) == 5
-    for command in (["rollback"], ["forecast"], ["reproduce", "2", "--jobs", "1"]):
+    assert len(list(shop.workspace.root.glob("issued/week/*"))) == 6
+    for command in (["rollback"], ["forecast"], ["reproduce", "8", "--jobs", "1"]):
         assert shop.command(*command).code == 0
     assert replay[0].command("forecast").code == 0
 

@@ -29,6 +29,10 @@ def test_when_the_challenger_passed_then_the_headline_gives_the_gates_own_gain(f
 
     gain = 1 - losses["challenger"] / losses["incumbent"]
     assert (found.title, found.badge) == (f"{gain:.1%} less error than the incumbent", "Promoted")
+    board = findings.tables["leaderboard"].set_index("model")
+    simple = board["rmsse"][board["family"].isin(["baseline", "intermittent"])]
+    assert f"{abs(1 - losses['challenger'] / simple.min()):.1%} " in found.detail
+    assert f"than {simple.idxmin()}, the best simple method" in found.detail
 
 
 def test_when_the_challenger_lost_then_the_headline_says_who_forecasts(findings):

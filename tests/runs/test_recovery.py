@@ -3,7 +3,7 @@ import shutil
 from contextlib import contextmanager
 
 import pytest
-from shop import ledger, read_forecast, refusing_port
+from shop import ledger, read_forecast, refusing_port, webhook
 
 from shelfcast.stages.table import STAGES
 from shelfcast.util import progress
@@ -34,13 +34,13 @@ def no_room_above(size):
 def test_when_a_run_stops_at_any_step_then_the_old_results_stand_and_no_stage_runs_twice(shop):
     before, names = shop.published.read_bytes(), [stage.name for stage in STAGES]
     shop.export(ledger(week=2))
-    started = []
+    started, contest = [], {"policy__full_every": 1, "gate__tolerance": 0.3}
     with progress.watched_by(lambda label, _, total: total or started.append(label)):
         for name in names[: names.index("publish") + 1]:
             with at_step(name, interrupt):
-                assert shop.run().code == 1
+                assert shop.run(**contest).code == 1
             assert (shop.champion, shop.published.read_bytes()) == (1, before)
-        assert shop.run().code == 0
+        assert shop.run(**contest).code == 0
     # Each was announced once to be stopped, and once to run.
     assert {started.count(stage.name) for stage in STAGES if stage.outs} == {2}
     assert (shop.champion, len(shop.workspace.runs())) == (2, 2)
@@ -91,12 +91,25 @@ def test_when_a_failure_passes_then_a_retry_completes_the_run(shop):
     assert (result.code, len(tries), shop.champion) == (0, 2, 2)
 
 
-def test_when_history_is_rewritten_then_the_search_runs_again(shop):
-    sales = ledger(week=2)
-    sales.loc[3, "units"] += 1
-    shop.export(sales)
-    assert shop.run().code == 0
-    assert read_json(shop.latest.training_plan)["reason"] == "the history changed"
+def test_when_a_forecast_is_incredible_then_it_is_held_until_the_user_says(shop):
+    before = shop.published.read_bytes()
+    shop.export(ledger(week=2))
+    wild = {
+        "custom_models": "{wild: {path: 'flawed_models:Scaled', args: {factor: 4}}}",
+        "gate__tolerance": 1000,
+    }
+    with webhook() as (url, messages):
+        result = shop.run("--models", "wild", schedule__webhook=url, **wild)
+    assert (result.code, shop.champion, shop.published.read_bytes()) == (1, 1, before)
+    assert "times the last forecast" in result.err
+    assert ([m["event"] for m in messages], shop.workspace.runs()[-1][1].status) == (
+        ["held"],
+        "held",
+    )
+    assert (shop.run("--models", "wild", gate__max_change="null", **wild).code, shop.champion) == (
+        0,
+        2,
+    )
 
 
 def test_when_the_issued_forecast_turns_out_poor_then_the_next_run_searches(shop):
@@ -104,7 +117,9 @@ def test_when_the_issued_forecast_turns_out_poor_then_the_next_run_searches(shop
     fallen = sales["day"] == sales["day"].max()
     sales.loc[fallen, "units"] //= 3  # back to last year's level, so the incumbent was right
     shop.export(sales)
-    assert "were poor" in shop.run(monitor__patience=1).out
+    with webhook() as (url, messages):
+        assert "were poor" in shop.run(monitor__patience=1, schedule__webhook=url).out
+    assert "degraded" in [message["event"] for message in messages]
     assert read_json(shop.latest.training_plan)["reason"] == "recent forecasts have degraded"
 
 

@@ -6,13 +6,18 @@ from dataclasses import replace
 from pathlib import Path
 
 import httpx
+import numpy as np
 import pandas as pd
 import pytest
 from shop import Shop, eventually, free_port, ledger, read_forecast
 
+from pipeline import settings_with, train
+from shelfcast.prediction import Prediction
 from shelfcast.registry.pyfunc import Served
 from shelfcast.serving.bundle import Bundle
+from shelfcast.serving.forecaster import Forecaster
 from shelfcast.util.files import read_json, write_json
+from support import mixed_panel
 
 pytestmark = pytest.mark.xdist_group("flow")
 
@@ -144,3 +149,20 @@ def test_when_there_is_no_champion_or_a_newer_format_then_forecast_says_so(shop,
     (about,) = shop.workspace.root.glob("mlartifacts/**/bundle.json")
     write_json(about, read_json(about) | {"format": 99})
     assert "Upgrade Shelfcast" in shop.command("forecast").err
+
+
+def test_when_the_code_changes_then_a_fit_gives_what_it_gave_and_says_when_it_cannot(
+    tmp_path, monkeypatch
+):
+    panel = mixed_panel(8, 61)
+    run = train(
+        panel.until(60), tmp_path, settings_with(models="gp", gate__tolerance=9), last="fit"
+    )
+    gave = Prediction.read(run.prediction).distribution.mean
+    assert not Forecaster.load(run.forecaster).predict(panel).notices
+    monkeypatch.setattr("shelfcast.serving.forecaster.source_hash", lambda: "later")
+    monkeypatch.setattr("shelfcast.models.gp.mixture._TRIED_KERNELS", 3)
+    forecaster = Forecaster.load(run.forecaster)
+    for history in (None, panel.until(60)):
+        np.testing.assert_array_equal(forecaster.predict(history, 2).distribution.mean, gave[:, :2])
+    assert "another version of Shelfcast" in forecaster.predict(panel).notices[-1]

@@ -82,7 +82,10 @@ def _add_operations(command: Callable[[str, str, str], argparse.ArgumentParser])
     command("status", "status:status", "show the champion, the latest runs and their accuracy")
     promote = command("promote", "champion:promote", "make a version the champion")
     promote.add_argument("version", type=int, metavar="VERSION")
-    command("rollback", "champion:rollback", "restore the champion before this one")
+    rollback = command("rollback", "champion:rollback", "restore the champion before this one")
+    for each in (promote, rollback):
+        each.add_argument("--pin", action="store_true", help="keep it until `shelfcast unpin`")
+    command("unpin", "champion:unpin", "let runs replace the champion again")
 
     run = "a run's number, name or MLflow ID"
     compare = command("compare", "history:compare", "show how two runs differ, and if it matters")

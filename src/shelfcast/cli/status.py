@@ -30,13 +30,14 @@ def status(arguments: Namespace) -> None:
             print(line)
     with quietly(workspace.log):
         lines = [_alias_line(versions, alias) for alias in (CHAMPION, CHALLENGER)]
+        lines += ["The champion is pinned."] if versions.pinned() else []
         lines += [f"A rollback would restore version {n}." for n in versions.former()[-1:]]
     print(*lines, f"MLflow: {redact(versions.store.uri)}", sep="\n")
 
 
 def _outcome(state: RunState, workspace: Workspace) -> str:
-    if state.status == "finished" and (made := state.registration):
-        decision = "promoted" if made.promoted == made.challenger else "rejected"
+    if state.status in ("finished", "backfill") and (made := state.registration):
+        decision = made.decision or ("promoted" if made.promoted == made.challenger else "rejected")
         return f"version {made.challenger}, {decision}; MLflow run {made.mlflow_run}"
     if state.error:
         kind = "failed" if state.status == "unfinished" else state.status

@@ -1,7 +1,6 @@
 """Running a past run again, from its versioned inputs and its own settings."""
 
 import filecmp
-import shutil
 
 import pandas as pd
 
@@ -13,7 +12,7 @@ from shelfcast.settings import Settings
 from shelfcast.stages.table import leading_to
 from shelfcast.util import parallel, progress
 from shelfcast.util.cache import source_hash
-from shelfcast.util.files import read_json, remove
+from shelfcast.util.files import link, read_json, remove
 
 
 def reproduce(workspace: Workspace, name: str, jobs: int) -> tuple[bool, list[str]]:
@@ -24,12 +23,16 @@ def reproduce(workspace: Workspace, name: str, jobs: int) -> tuple[bool, list[st
     remove(root)
     progress.announce("restore inputs")
     Datasets(workspace.datasets).restore(original.root.name, root / "sources")
-    shutil.copytree(original.carried, run.carried)
+    link(original.carried, run.carried)
+    remove(run.issued)  # they lie in the workspace, and only decided whether to hold a contest
+    decided = [RunFolder.split] if original.split.exists() else []
+    if decided:
+        link(original.split, run.split)
     stored = read_json(original.settings) | {"workspace": root, "jobs": jobs, "cluster": None}
     settings = replay(Settings.model_validate(stored), root / "sources")
     with parallel.using(parallel.local_workers(jobs)):
         # Not the batch checks, which depend on today's date, nor the reports.
-        for stage in leading_to(RunFolder.forecast):
+        for stage in leading_to(RunFolder.forecast, decided):
             progress.announce(stage.name)
             stage(run, settings)
 

@@ -1,7 +1,7 @@
 """From a panel and its windows to a Backtest."""
 
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -90,15 +90,11 @@ def run_backtest(
     tuned: Tuned,
     runner: ModelRunner,
     label: str = "",
-    last_classes: Mapping[str, str] | None = None,
 ) -> tuple[Backtest, dict[str, ModelLog]]:
-    """Every model in every window. `last_classes` limits costly models in the last window."""
+    """Every model in every window."""
     requests = [
         FitRequest(name, w.training, tuned.get(name, {})) for name in names for w in windows
     ]
-    for position in range(len(windows) - 1, len(requests), len(windows)):
-        request = requests[position]
-        requests[position] = replace(request, classes=(last_classes or {}).get(request.name, "ABC"))
     results = iter(runner.run(requests, label))
     models, logs = {}, {}
     for name in names:

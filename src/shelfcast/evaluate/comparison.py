@@ -154,3 +154,12 @@ def _scores(part: Backtest, metrics: Mapping[str, Metric], by: str) -> pd.DataFr
     # A model that ran on only some items met an easier or harder task, so it ranks apart.
     partial = table["items"] < len(part.tags)
     return table.iloc[np.lexsort(((table[by] - metrics[by].ideal).abs(), -table["gain"], partial))]
+
+
+def gain_over_simple(board: pd.DataFrame) -> tuple[str, float] | None:
+    """The best baseline or intermittent method that ran on all items, and the gain over it."""
+    board = board[board["items"] == board["items"].max()].set_index("model")
+    simple = board["gain"][board["family"].isin(["baseline", "intermittent"])].dropna()
+    if simple.empty or simple.max() >= 100:
+        return None
+    return str(simple.idxmax()), improvement(100 - simple.max(), 100 - board["gain"][SELECTED])

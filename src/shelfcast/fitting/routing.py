@@ -1,7 +1,7 @@
 """Which items a model runs on, and with which hyperparameters."""
 
 import json
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -17,10 +17,8 @@ def wanted(tags: pd.DataFrame, policy: PolicySettings) -> np.ndarray:
     return np.asarray((tags["abc_class"] != "C") | (policy.class_c != "skip"))
 
 
-def route(
-    model: Model, training: TrainingData, policy: PolicySettings, classes: Collection[str] = "ABC"
-) -> np.ndarray:
-    """Mark the items that a model gets. `classes` narrows a costly model's share further."""
+def route(model: Model, training: TrainingData, policy: PolicySettings) -> np.ndarray:
+    """Mark the items that a model gets."""
     chosen = np.array(model.eligible(training.panel), dtype=bool)
     tags = training.tags
     chosen &= wanted(tags, policy)
@@ -28,8 +26,7 @@ def route(
         return chosen
     chosen &= tags["demand_type"].isin(model.traits.suits).to_numpy()
     if model.traits.costly:
-        allowed = set(classes) - (set() if policy.class_c == "full" else {"C"})
-        chosen &= tags["abc_class"].isin(allowed).to_numpy()
+        chosen &= (tags["abc_class"] != "C").to_numpy() | (policy.class_c == "full")
         if policy.costly_items:
             by_value = np.argsort(-tags["value"].to_numpy(), kind="stable")
             chosen[by_value[chosen[by_value]][policy.costly_items :]] = False

@@ -33,7 +33,6 @@ class FitRequest:
     training: TrainingData
     scopes: Mapping[str, Params] = field(default_factory=dict)
     segments: Collection[str] = SEGMENTS
-    classes: Collection[str] = "ABC"
     barred: Collection[str] = ()
     """Codes of items that it must not get."""
 
@@ -70,7 +69,7 @@ class ModelRunner:
         needed = tags["demand_type"].isin(list(request.segments)).to_numpy()
         for params, in_scope in scoped_params(request.scopes, tags):
             model = self.build(request.name, params)
-            routed = route(model, request.training, self.settings.policy, request.classes)
+            routed = route(model, request.training, self.settings.policy)
             routed &= ~tags.index.isin(request.barred)
             answers = routed & in_scope & needed
             if model.traits.per_item:

@@ -1,6 +1,5 @@
 """Each run's input files, versioned in a DVC repository that needs no git."""
 
-import os
 import shutil
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -9,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from shelfcast.errors import ShelfcastError
-from shelfcast.util.files import remove, replacing
+from shelfcast.util.files import link_or_copy, remove, replacing
 
 _CONFIG = "[core]\n    no_scm = true\n    check_update = false\n    analytics = false\n"
 
@@ -23,7 +22,7 @@ class Datasets:
     def add(self, name: str, folder: Path) -> str:
         """Version a folder's files, and return DVC's hash of them."""
         with self._repository() as repository, self._working_copy(name) as copy:
-            shutil.copytree(folder, copy, copy_function=_link_or_copy)
+            shutil.copytree(folder, copy, copy_function=link_or_copy)
             (stage,) = repository.add(str(copy), relink=False)
             return str(stage.outs[0].hash_info.value)
 
@@ -71,10 +70,3 @@ class Datasets:
                 yield repository
         except DvcException as error:
             raise ShelfcastError(f"DVC failed in {self.root}: {error}") from error
-
-
-def _link_or_copy(source: str, target: str) -> None:
-    try:
-        os.link(source, target)
-    except OSError:
-        shutil.copyfile(source, target)

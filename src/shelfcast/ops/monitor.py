@@ -1,38 +1,60 @@
 """How the forecasts that were issued have fared against the sales that followed."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
 from shelfcast.backtest import Backtest
 from shelfcast.evaluate.comparison import ALL
 from shelfcast.evaluate.metrics import all_metrics, improvement
+from shelfcast.evaluate.paired import bounded_say, excess
 from shelfcast.model import SEGMENTS
 from shelfcast.panel import Panel
 from shelfcast.settings.operations import MonitorSettings
+from shelfcast.util.arrays import ratio
 
 MEASURES = ["points", "rmsse", "incumbent_rmsse", "gain", "bias", "coverage"]
-COLUMNS = ["origin", "demand_type", *MEASURES]
+COLUMNS = ["origin", "demand_type", *MEASURES, "steps", "over_incumbent", "over_usual"]
+
+_FEWEST_EARLIER = 3
 
 
-def realised(issued: pd.DataFrame, panel: Panel) -> pd.DataFrame:
-    """A row for each origin and demand type, over the periods whose sales are known by now.
+def realised(forecasts: Iterable[pd.DataFrame], panel: Panel) -> pd.DataFrame:
+    """A row for each forecast and demand type, over the `steps` whose sales are known by now.
 
-    The measures are the audit's: `gain` is in percent, and `coverage` is that of `q0.95`.
+    The measures are the audit's: `gain` is in percent, and `coverage` is that of `q0.95`. The
+    last two columns are the shares by which its error is above the incumbent's, and above the
+    median of earlier forecasts over as many steps. In those, each item's say is bounded.
     """
-    rows = []
-    for origin, forecast in issued.groupby("origin"):
-        scored = _with_sales(forecast, panel)
+    rows, earlier = [], list[list[float]]()
+    for forecast in forecasts:
+        if (scored := _with_sales(forecast, panel)).empty:
+            continue
+        steps = int(scored["step"].max())
+        alike = [errors[steps - 1] for errors in earlier if len(errors) >= steps]
+        usual = pd.Series(alike).median() if len(alike) >= _FEWEST_EARLIER else np.nan
+        truth, wide = _wide(scored)
+        earlier.append(
+            [_bounded_error(truth, wide["mean"], first) for first in range(1, steps + 1)]
+        )
+        behind = excess(all_metrics()["rmsse"], truth, wide["mean"], wide["incumbent"]).share
+        judged = {ALL: (behind, float(ratio(np.array(earlier[-1][-1]), np.array(usual))) - 1)}
         groups = {ALL: scored} | {s: scored[scored["demand_type"] == s] for s in SEGMENTS}
-        rows += [(origin, name, *_measures(group)) for name, group in groups.items() if len(group)]
+        origin = scored["origin"].iloc[0]
+        rows += [
+            (origin, name, *_measures(group), steps, *judged.get(name, (np.nan, np.nan)))
+            for name, group in groups.items()
+            if len(group)
+        ]
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
 def degraded(table: pd.DataFrame, settings: MonitorSettings) -> bool:
     """Whether each of the latest forecasts lost to the incumbent, or erred far more than usual."""
-    overall = table[table["demand_type"] == ALL].sort_values("origin")
-    earlier, latest = overall.iloc[: -settings.patience], overall.iloc[-settings.patience :]
-    usual = earlier["rmsse"].median() if len(earlier) >= settings.patience else np.inf
-    poor = latest["rmsse"] > np.fmin(latest["incumbent_rmsse"], usual * (1 + settings.tolerance))
+    latest = table[table["demand_type"] == ALL].sort_values("origin").iloc[-settings.patience :]
+    latest = latest.reindex(columns=COLUMNS)  # a run of format 1 lacks the last ones
+    poor = (latest["over_incumbent"] > 0) | (latest["over_usual"] > settings.tolerance)
     return len(latest) == settings.patience and bool(poor.all())
 
 
@@ -45,13 +67,31 @@ def _with_sales(forecast: pd.DataFrame, panel: Panel) -> pd.DataFrame:
     )
 
 
+def _wide(scored: pd.DataFrame) -> tuple[Backtest, dict[str, np.ndarray]]:
+    """The sales, and the columns `mean` and `incumbent`, as items x steps."""
+    rows, steps = pd.factorize(scored["item"])[0], scored["step"].to_numpy() - 1
+    wide = {
+        name: np.full((rows.max() + 1, steps.max() + 1), np.nan)
+        for name in ("actual", "mean", "incumbent", "scale")
+    }
+    for name, table in wide.items():
+        table[rows, steps] = scored[name]
+    return Backtest(
+        pd.DataFrame({"scale": np.fmax.reduce(wide["scale"], axis=1)}), wide["actual"]
+    ), wide
+
+
+def _bounded_error(truth: Backtest, forecast: np.ndarray, steps: int) -> float:
+    first = Backtest(truth.tags, truth.actual[:, :steps])
+    top, bottom = all_metrics()["rmsse"].terms(first, forecast[:, :steps])
+    return float(np.sqrt(ratio(np.nansum(top * bounded_say(top)), np.nansum(bottom + 0 * top))))
+
+
 def _measures(scored: pd.DataFrame) -> tuple[float, ...]:
-    wide = scored.pivot(index="item", columns="step", values=["actual", "mean", "incumbent"])
-    tags = scored.groupby("item")[["scale"]].first()
-    truth, metrics = Backtest(tags, wide["actual"].to_numpy()), all_metrics()
+    truth, wide = _wide(scored)
     ours, theirs = (
-        metrics["rmsse"].value(truth, wide[c].to_numpy()) for c in ("mean", "incumbent")
+        all_metrics()["rmsse"].value(truth, wide[name]) for name in ("mean", "incumbent")
     )
-    bias = metrics["bias"].value(truth, wide["mean"].to_numpy())
+    bias = all_metrics()["bias"].value(truth, wide["mean"])
     coverage = float((scored["actual"] <= scored["q0.95"]).mean())
     return len(scored), ours, theirs, improvement(theirs, ours), bias, coverage

@@ -15,7 +15,9 @@ log = logging.getLogger(__name__)
 _TIMEOUT_SECONDS = 15
 
 
-def notify(settings: Settings, event: Literal["failed", "rejected"], text: str) -> None:
+def notify(
+    settings: Settings, event: Literal["failed", "held", "rejected", "degraded"], text: str
+) -> None:
     """Post a message that chat tools show as it is. A webhook that is down fails no run."""
     if not settings.schedule.webhook:
         return

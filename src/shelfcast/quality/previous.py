@@ -34,9 +34,9 @@ def compare(
             "vanished_items",
             "Some items of the last batch are in this one.",
             0,
-            "None of the items of the last accepted batch is in this one.",
+            "None of the items of the last accepted batch is in this one. To start afresh with "
+            "other items, use another --workspace, or add --set quality.vanished_items=warn once.",
             at_least=1,
-            excuse="it is taken for other data, or another choice of item column",
         )
         return
     yield from _span(report, previous, settings)

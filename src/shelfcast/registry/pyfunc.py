@@ -1,5 +1,6 @@
 """A bundle as an MLflow pyfunc model. Registered models name this module, so it cannot move."""
 
+import logging
 from functools import cached_property
 from importlib.metadata import version
 from pathlib import Path
@@ -10,8 +11,11 @@ import pandas as pd
 from shelfcast.errors import InputError
 from shelfcast.ingest import ingest, names
 from shelfcast.ingest.report import some
+from shelfcast.panel import Panel
 from shelfcast.serving.bundle import Bundle
 from shelfcast.settings import Settings, load_settings
+
+log = logging.getLogger(__name__)
 
 _OWN_COLUMNS = {"item": "item_column", "date": "date_column", "quantity": "quantity_column"}
 # These describe the files that the model was trained on, which a request need not resemble.
@@ -58,8 +62,8 @@ class Served:
     def _answer(self, request: pd.DataFrame, horizon: int) -> pd.DataFrame:
         settings = self._settings(request, horizon)
         if not request.empty and list(request.columns) != ["item"]:
-            return self._bundle.forecast(ingest(settings, request).panel, settings)[0]
-        table = self._bundle.forecast(None, settings)[0] if horizon else self._usual
+            return self._forecast(ingest(settings, request).panel, settings)
+        table = self._forecast(None, settings) if horizon else self._usual
         if request.empty:
             return table.copy()
         wanted = request["item"].astype(str)
@@ -72,7 +76,14 @@ class Served:
 
     @cached_property
     def _usual(self) -> pd.DataFrame:
-        return self._bundle.forecast(None, self._settings(pd.DataFrame(), 0))[0]
+        return self._forecast(None, self._settings(pd.DataFrame(), 0))
+
+    def _forecast(self, panel: Panel | None, settings: Settings) -> pd.DataFrame:
+        table, prediction = self._bundle.forecast(panel, settings)
+        table.attrs["notices"] = list(prediction.notices)
+        for notice in prediction.notices:
+            log.warning(notice)
+        return table
 
     def _settings(self, request: pd.DataFrame, horizon: int) -> Settings:
         given = {k: v for k, v in self._bundle.defaults.items() if k not in _NOT_FOR_REQUESTS}

@@ -16,6 +16,7 @@ CHAMPION = "champion"
 CHALLENGER = "challenger"
 
 _FORMER = "former_champions"
+_PINNED = "pinned"
 _MOST_FORMER = 200
 
 
@@ -100,6 +101,16 @@ class Versions:
         self.point(CHAMPION, former[-1])
         self._set_former(former[:-1])
         return former[-1]
+
+    def pinned(self) -> bool:
+        """Whether runs must keep the champion. Moving the champion by hand ends that."""
+        model = self._model()
+        return bool(model) and model.tags.get(_PINNED) == str(model.aliases.get(CHAMPION))
+
+    def pin(self, pinned: bool) -> None:
+        number = self.champion().number
+        with self.store.connected() as client:
+            client.set_registered_model_tag(self.name, _PINNED, str(number) if pinned else "no")
 
     def former(self) -> list[int]:
         """Earlier champions that still exist, oldest first; not the sample's, for real sales."""

@@ -165,7 +165,7 @@ def _realised(findings: Findings) -> Chart | None:
         _realised_view(overall, {"bias": SELECTED}, "Bias", ALL, tickformat="+.0%"),
         _realised_view(overall, {"coverage": SELECTED}, "Coverage", ALL, tickformat=".0%"),
     ]
-    about = "Each forecast that was issued, against the sales that have come in since."
+    about = "Each forecast that was issued, against the sales since. The latest have fewer steps."
     return Chart("realised", "Realised accuracy", about, views)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from shelfcast.backtest import SELECTED
+from shelfcast.evaluate.comparison import gain_over_simple
 from shelfcast.report import cards
 from shelfcast.report.cards import Chart, View, axis, line
 from shelfcast.report.findings import Findings
@@ -48,6 +49,11 @@ def headline(findings: Findings) -> Headline:
     else:
         less = "less" if ours["gain"] > 0 else "more"
         title = f"{abs(ours['gain']):.1f}% {less} error than the incumbent"
+    if simple := gain_over_simple(findings.tables["leaderboard"]):
+        way = "less" if simple[1] >= 0 else "more"
+        detail = (
+            f"And {abs(simple[1]):.1f}% {way} than {simple[0]}, the best simple method. {detail}"
+        )
     if not promoted:
         title = f"The challenger: {title[0].lower()}{title[1:]}"
     makes = "" if promoted else f" The {decision.winner} makes this forecast."

@@ -1,5 +1,6 @@
 """The published forecasts, kept so that each can be scored once its sales are known."""
 
+from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -42,8 +43,28 @@ def archive_forecast(run: RunFolder, settings: Settings, folder: Path) -> None:
     write_frame(table, folder / f"{origin.date()}_{run.root.name}.parquet")
 
 
-def latest_forecasts(folder: Path) -> pd.DataFrame | None:
-    """The last forecast published at each recent origin."""
-    by_origin = {path.name.partition("_")[0]: path for path in sorted(folder.glob("[!.]*.parquet"))}
-    frames = [pd.read_parquet(path) for path in list(by_origin.values())[-_WATCHED_ORIGINS:]]
-    return pd.concat(frames, ignore_index=True) if frames else None
+def latest_forecasts(folder: Path) -> list[Path]:
+    """The last forecast that was published at each recent origin, oldest first."""
+    by_origin = {origin_of(path): path for path in sorted(folder.glob("[!.]*.parquet"))}
+    return list(by_origin.values())[-_WATCHED_ORIGINS:]
+
+
+def origin_of(path: Path) -> date:
+    return date.fromisoformat(path.name.partition("_")[0])
+
+
+def carried_forecasts(run: RunFolder) -> list[Path]:
+    """Those that a run looks back on. It lists them, since the archive is never changed."""
+    return [run.workspace / name for name in read_json(run.issued)] if run.issued.exists() else []
+
+
+def read_forecasts(run: RunFolder, columns: list[str] | None = None) -> pd.DataFrame:
+    """The rows of the forecasts that a run looks back on."""
+    copied = run.issued.with_suffix(".parquet")  # by a run of format 1
+    paths = [copied] if copied.exists() else carried_forecasts(run)
+    frames = [pd.read_parquet(path, columns=columns) for path in paths]
+    return (
+        pd.concat(frames, ignore_index=True)
+        if frames
+        else pd.DataFrame(columns=columns or ["origin"])
+    )

@@ -7,7 +7,7 @@ from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
-from shelfcast.errors import InputError, ShelfcastError
+from shelfcast.errors import HeldError, InputError, ShelfcastError
 from shelfcast.ops.webhook import notify
 from shelfcast.settings.root import Settings
 
@@ -19,7 +19,7 @@ _NO_ROOM_BYTES = 2**20
 def is_transient(error: BaseException) -> bool:
     """A server that is down or a worker that died, but not bad input, a full disk or a bug."""
     outside = isinstance(error, ShelfcastError | OSError | MemoryError | BrokenExecutor)
-    return outside and not isinstance(error, InputError) and not _out_of_space(error)
+    return outside and not isinstance(error, InputError | HeldError) and not _out_of_space(error)
 
 
 @contextmanager
@@ -29,7 +29,12 @@ def reporting_failure(settings: Settings) -> Iterator[None]:
         yield
     except Exception as error:
         plain = _explained(error, settings.workspace)
-        notify(settings, "failed", f"The retrain failed: {plain}")
+        held = isinstance(error, HeldError)
+        notify(
+            settings,
+            "held" if held else "failed",
+            str(plain) if held else f"The retrain failed: {plain}",
+        )
         if plain is error:
             raise
         raise plain from error

@@ -35,7 +35,9 @@ class RunFolder:
     last_warm_start = Place("carried/carryover.json")
     champion_recipe = Place("carried/champion.json")
     simulation = Place("carried/simulation.json")
-    issued = Place("carried/issued.parquet")
+    issued = Place("carried/issued.json")
+    pin = Place("carried/pin.json")
+    champion_contest = Place("carried/contest")
 
     inputs = Place("data/interim/inputs")
     panel = Place("data/interim/panel")
@@ -80,6 +82,7 @@ class RunFolder:
     forecast = Place("data/processed/forecast.csv")
     totals = Place("data/processed/totals.csv")
 
+    verification = Place("reports/verification.json")
     alerts = Place("data/processed/alerts.csv")
 
     plan = Place("data/processed/plan.csv")

@@ -37,13 +37,14 @@ def prune(workspace: Workspace, versions: Versions, keep: int) -> list[str]:
     for mlflow_run in recorded | {version.run_id for version in doomed}:
         Runs(versions.store).delete_artifacts(mlflow_run)
     Datasets(workspace.datasets).forget(old)
-    _drop_unused_since(oldest)
+    drop_unused_since(oldest)
     for name in old:  # last, so that an interrupted pruning is completed by the next
         remove(workspace.run(name).root)
     return list(old)
 
 
-def _drop_unused_since(run: RunFolder) -> None:
+def drop_unused_since(run: RunFolder) -> None:
+    """Remove the cached fits and the studies that neither this run nor a later one used."""
     since = run.settings.stat().st_mtime
     key = "[0-9a-f]" * 32  # only our own files: the workspace may be a folder of the user's
     fits = run.cache.folder.glob(f"??/{key}.npz") if run.cache.folder else ()

@@ -40,7 +40,7 @@ def run_record(run: RunFolder, settings: Settings, state: RunState) -> RunRecord
     tags = {
         "run": run.root.name,
         "winner": verdict["winner"],
-        "search": f"{'full' if training_plan.full else 'reused'}, since {training_plan.reason}",
+        "search": f"{'full, since' if training_plan.full else 'reused;'} {training_plan.reason}",
         **{key: v for key, v in zip(DATA_TAGS + CODE_TAGS, data + code, strict=True) if v},
     }
     metrics = {name: [value] for name, value in read_json(run.metrics).items()}

@@ -5,6 +5,7 @@ import pandas as pd
 from shelfcast.evaluate.backtesting import ModelLog
 from shelfcast.ingest.report import IngestReport
 from shelfcast.ops import alerts
+from shelfcast.panel import read_panel
 from shelfcast.prediction import Prediction
 from shelfcast.quality import schemas
 from shelfcast.runs.folder import RunFolder
@@ -37,8 +38,9 @@ def untrusted_items(run: RunFolder, settings: Settings) -> list[str] | None:
     """The items over the error limit, if one is set."""
     if settings.policy.error_limit is None:
         return None
-    errors = pd.read_parquet(run.item_errors)
-    return list(errors.index[errors["untrusted"]])
+    # An item that came after the contest is too new to have been tested.
+    errors = pd.read_parquet(run.item_errors).reindex(read_panel(run.panel).codes)
+    return list(errors.index[errors["untrusted"].ne(False)])
 
 
 def read_alerts(run: RunFolder) -> pd.DataFrame:

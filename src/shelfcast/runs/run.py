@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from shelfcast.errors import InputError
+from shelfcast.errors import HeldError, InputError
 from shelfcast.runs.fingerprints import fingerprint
 from shelfcast.runs.preflight import check_files, check_settings
 from shelfcast.runs.stage import Stage, as_ingested
@@ -51,12 +51,19 @@ class Run:
         except Exception as error:
             with suppress(OSError), RunState.editing(self.folder) as state:
                 state.error = redact(str(error))
-                if isinstance(error, InputError) and not self.folder.challenger.exists():
+                if isinstance(error, InputError) and not self.folder.recipe.exists():
                     state.status = "bad input"
+                elif isinstance(error, HeldError):
+                    state.status = "held"
             raise
 
     def execute(self, stage: Stage) -> None:
         """Run a stage, unless it has already finished on the same inputs."""
+        if stage.is_reused(self.folder):  # there is nothing to announce, to time or to skip
+            with RunState.editing(self.folder) as state:
+                state.fingerprints.pop(stage.name, None)
+            stage(self.folder, self.settings)
+            return
         current = fingerprint(stage, self.folder, self.settings) if stage.outs else None
         whole = all((self.folder.root / place.relative).exists() for place in stage.outs)
         if (

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 from shelfcast.panel import read_period
 from shelfcast.runs.folder import Place, RunFolder
+from shelfcast.runs.warm_start import TrainingPlan
 from shelfcast.settings.root import Settings
+from shelfcast.util.files import link
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,8 @@ class Stage:
     params: tuple[str, ...] = ()
     deps: tuple[Place, ...] = ()
     outs: tuple[Place, ...] = ()
+    contest: bool = False
+    """Whether a routine run takes its outputs from the champion's contest instead."""
 
     @property
     def name(self) -> str:
@@ -29,8 +33,16 @@ class Stage:
     def reads_sales(self) -> bool:
         return RunFolder.panel in self.outs
 
+    def is_reused(self, run: RunFolder) -> bool:
+        return self.contest and not TrainingPlan.read(run.split).full
+
     def __call__(self, run: RunFolder, settings: Settings) -> None:
-        self.function(run, settings if self.reads_sales else as_ingested(run, settings))
+        if not self.is_reused(run):
+            self.function(run, settings if self.reads_sales else as_ingested(run, settings))
+            return
+        for place in self.outs:
+            if (earlier := run.champion_contest / place.relative).exists():
+                link(earlier, run.root / place.relative)
 
 
 def as_ingested(run: RunFolder, settings: Settings) -> Settings:

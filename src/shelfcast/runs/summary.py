@@ -3,7 +3,7 @@
 import pandas as pd
 
 from shelfcast.backtest import INCUMBENT, SELECTED
-from shelfcast.evaluate.comparison import ALL
+from shelfcast.evaluate.comparison import ALL, gain_over_simple
 from shelfcast.ingest import IngestReport
 from shelfcast.ingest.report import counted
 from shelfcast.model import SEGMENTS
@@ -15,7 +15,7 @@ from shelfcast.registry.versions import CHAMPION, Versions
 from shelfcast.runs.folder import RunFolder
 from shelfcast.runs.notices import reading_notices, training_notices
 from shelfcast.runs.results import read_alerts, read_report, read_table
-from shelfcast.runs.warm_start import TrainingPlan
+from shelfcast.runs.warm_start import FIRST_RUN, TrainingPlan
 from shelfcast.runs.workspace import RunState
 from shelfcast.settings import Settings
 from shelfcast.util.files import read_json
@@ -65,8 +65,9 @@ def _preparation_lines(run: RunFolder) -> list[str]:
     )
     whose = "" if read_json(run.verdict)["winner"] == "challenger" else " in the challenger"
     lines = [f"Demand types: {types}. Spike repair{whose}: {repair}."]
-    if not training_plan.full:
-        lines.append(f"Windows and hyperparameters are reused, since {training_plan.reason}.")
+    if training_plan.reason != FIRST_RUN:
+        held = "A contest was held, since" if training_plan.full else "No contest was held;"
+        lines.append(f"{held} {training_plan.reason}.")
     return lines
 
 
@@ -96,6 +97,8 @@ def _leaderboard_lines(run: RunFolder, settings: Settings) -> list[str]:
             f"{row['items']:,}",
         ]
         lines.append(f"  {name:{width}}" + "".join(f"{cell:>10}" for cell in cells))
+    if simple := gain_over_simple(board):
+        lines.append(f"  Gain over the best simple method, {simple[0]}: {simple[1] / 100:+.1%}.")
     return lines
 
 
@@ -128,14 +131,22 @@ def _registry_line(run: RunFolder, versions: Versions) -> str:
     if made.promoted == made.challenger:
         return f"{start}, the new champion."
     baseline = ", the baseline" if made.promoted else ""
-    return f"{start}, which was rejected. The champion is version {champion.number}{baseline}."
+    outcome = {
+        "rejected": "which was rejected",
+        "backfill": "a backfill, which replaces nothing",
+    }.get(made.decision or "", "which was not promoted")
+    return f"{start}, {outcome}. The champion is version {champion.number}{baseline}."
 
 
 def _place_lines(run: RunFolder, settings: Settings, store: Store) -> list[str]:
-    places = {title: str(run.workspace / path.name) for title, path in run.outputs.items()}
+    backfill = RunState.read(run.state).backfill
+    places = {
+        title: str(path if backfill else run.workspace / path.name)
+        for title, path in run.outputs.items()
+    }
     if settings.output:
         places["Forecast"] += f" and {settings.output}"
-    if settings.publish.url:
+    if settings.publish.url and not backfill:
         places["SQL table"] = f"{settings.publish.table} in {redact(settings.publish.url)}"
     places["Data checks"] = str(run.data_docs / "index.html")
     places["MLflow"] = redact(store.uri)

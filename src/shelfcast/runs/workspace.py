@@ -24,6 +24,8 @@ class Registration(Stored):
     challenger: int
     promoted: int | None = Field(alias="crowned")
     """The version that this run makes the champion."""
+    decision: str | None = None
+    """The gate's. Format 1 knew only promoted and rejected."""
     fingerprint: str = Field(alias="stamp")
     """Of the stage results that were registered."""
 
@@ -31,9 +33,11 @@ class Registration(Stored):
 class RunState(Stored):
     """How far a run has come. The next run takes up one that is `unfinished`."""
 
-    status: Literal["unfinished", "finished", "bad input"] = "unfinished"
+    status: Literal["unfinished", "finished", "backfill", "held", "bad input"] = "unfinished"
     error: str | None = None
     simulated: bool = False
+    backfill: bool = False
+    """Its forecast is for an earlier date than the published one, and replaces nothing."""
     fingerprints: dict[str, str] = Field(default={}, alias="stamps")
     """By finished stage, a hash of all that it depended on."""
     seconds: dict[str, float] = Field(default_factory=dict)
@@ -62,6 +66,11 @@ class Workspace:
     @property
     def prefect(self) -> Path:
         return self.root / "prefect"
+
+    @property
+    def artifacts(self) -> Path:
+        """Of the workspace's own MLflow."""
+        return self.root / "mlartifacts"
 
     @property
     def datasets(self) -> Path:
@@ -94,7 +103,7 @@ class Workspace:
 
     def find(self, name: str) -> tuple[RunFolder, RunState]:
         """A finished run by its name, its number, or the start of its MLflow run ID."""
-        finished = self.finished()
+        finished = [each for each in self.runs() if each[1].status in ("finished", "backfill")]
         for run, state in finished:
             number = run.root.name.partition("-")[0]
             mlflow_run = state.registration.mlflow_run if state.registration else ""

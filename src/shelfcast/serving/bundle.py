@@ -22,7 +22,6 @@ NAME = "bundle"
 PLACE = f"data/{NAME}"
 """Within an MLflow model."""
 RECIPE = "recipe.json"
-WARM_START = "carryover.json"
 
 _ABOUT = "bundle.json"
 _FILES = ("sales", "future", "covariates", "items", "open_orders", "events")
@@ -50,14 +49,11 @@ class Bundle:
         return schemas.FORECAST.validate(table), prediction
 
 
-def write_bundle(
-    folder: Path, fit: Path, warm_start: Path, settings: Settings, untrusted: list[str] | None
-) -> None:
+def write_bundle(folder: Path, fit: Path, settings: Settings, untrusted: list[str] | None) -> None:
     shown = without_secrets(settings)
     defaults = {key: shown[key] for key in ("period", "horizon", "quantiles")}
     defaults |= {f"data.{key}": value for key, value in shown["data"].items() if key not in _FILES}
     if settings.data.items:  # they may name its columns, and the stored history has their values
         defaults |= {"data.static": [], "data.roles": {}}
     shutil.copytree(fit, folder)
-    shutil.copyfile(warm_start, folder / WARM_START)
     write_json(folder / _ABOUT, {"format": FORMAT, "defaults": defaults, "untrusted": untrusted})

@@ -19,10 +19,15 @@ from shelfcast.prediction import Prediction
 from shelfcast.prepare.training_data import TrainingData, training_data, with_features, with_repair
 from shelfcast.recipe import Recipe
 from shelfcast.serving.assembly import assemble
-from shelfcast.util.cache import Cache
-from shelfcast.util.files import replacing
+from shelfcast.util.cache import Cache, source_hash
+from shelfcast.util.files import read_json, replacing, write_json
 
 log = logging.getLogger(__name__)
+
+OTHER_CODE = (
+    "This model was fitted by another version of Shelfcast's code, and the installed one made this "
+    "forecast, which may therefore differ. `shelfcast run` fits it anew."
+)
 
 
 def fit_and_predict(
@@ -30,7 +35,6 @@ def fit_and_predict(
     panel: Panel,
     cache: Cache,
     *,
-    horizon: int | None = None,
     save: Path | None = None,
 ) -> Prediction:
     """Fit a recipe's models on a panel and forecast from its end.
@@ -38,23 +42,29 @@ def fit_and_predict(
     With `save`, that folder can be opened by `Forecaster.load`.
     """
     settings = recipe.as_settings()
-    runner = ModelRunner(settings, cache, horizon or settings.horizon)
+    runner = ModelRunner.of(settings, cache)
     training = _training_data(recipe, panel, runner)
     requests = _requests(recipe, training)
+
+    def fitted(into: Path | None) -> Prediction:
+        results = runner.run(requests, "fitting", into)
+        return assemble(
+            recipe, panel, training, {r.name: own for r, own in zip(requests, results, strict=True)}
+        )
+
     if save is None:
-        results = runner.run(requests, "fitting")
-    else:
-        with replacing(save) as scratch:
-            recipe.write(scratch / "recipe.json")
-            write_panel(panel, scratch / "history")
-            results = runner.run(requests, "fitting", into=scratch.resolve() / "members")
-    named = {request.name: result for request, result in zip(requests, results, strict=True)}
-    return assemble(recipe, panel, training, named)
+        return fitted(None)
+    with replacing(save) as scratch:
+        recipe.write(scratch / "recipe.json")
+        write_panel(panel, scratch / "history")
+        write_json(scratch / "code.json", {"source_hash": source_hash()})
+        (prediction := fitted(scratch.resolve() / "members")).write(scratch / "prediction")
+    return prediction
 
 
 @dataclass(frozen=True, eq=False)
 class Forecaster:
-    """A saved fit: `recipe.json`, the `history` that it learned from, and its `members`."""
+    """A saved fit: `recipe.json`, its `history`, its `members` and their `prediction`."""
 
     folder: Path
     recipe: Recipe
@@ -68,9 +78,24 @@ class Forecaster:
         return cls(folder, recipe, read_panel(folder / "history"), cache or Cache())
 
     def predict(self, panel: Panel | None = None, horizon: int | None = None) -> Prediction:
-        """Forecast from the stored history, or from another that may hold new items."""
-        panel = self.history if panel is None else self._aligned(panel)
+        """Forecast from the stored history, or from another that may hold new items.
+
+        Some models estimate as they forecast, so other code may give other figures. It is asked
+        only for what the fit has not forecast already, and a notice says so.
+        """
+        asked = self.history if panel is None else self._aligned(panel)
         horizon = horizon or self._runner.horizon
+        code, stored = self.folder / "code.json", self.folder / "prediction"
+        same_code = code.exists() and read_json(code)["source_hash"] == source_hash()
+        answered = panel is None or (
+            not same_code and asked.fingerprint == self.history.fingerprint
+        )
+        if answered and stored.exists() and horizon <= self._runner.horizon:
+            return Prediction.read(stored).first(horizon)
+        found = self._estimate(asked, horizon)
+        return found if same_code else replace(found, notices=(*found.notices, OTHER_CODE))
+
+    def _estimate(self, panel: Panel, horizon: int) -> Prediction:
         _require_covariates(panel, horizon)
         training = _training_data(self.recipe, panel, replace(self._runner, horizon=horizon))
         results = {}

@@ -21,6 +21,8 @@ class GateSettings(Section):
 
     tolerance: float = Field(0.02, ge=0)
     """The share by which its audit error may exceed the incumbent's and the champion's."""
+    max_change: float | None = Field(0.4, gt=0)
+    """Hold a forecast whose total is this far from the last one and from sales. null holds none."""
 
 
 class MonitorSettings(Section):
@@ -29,7 +31,7 @@ class MonitorSettings(Section):
     tolerance: float = Field(0.25, ge=0)
     """A forecast is poor if it loses to the incumbent, or errs by this share more than usual."""
     patience: int = Field(3, ge=1)
-    """This many poor forecasts in a row force a full search."""
+    """This many poor forecasts in a row force a contest."""
 
 
 class ScheduleSettings(Section):
@@ -45,7 +47,7 @@ class ScheduleSettings(Section):
     retry_seconds: float = Field(10, ge=0)
     """The wait before the first retry. Each further one waits three times as long."""
     webhook: str | None = None
-    """A URL that is sent a JSON message when a run fails or its challenger is rejected."""
+    """A URL that is sent a JSON message when a run fails, is held, is rejected or has degraded."""
 
     @field_validator("webhook")
     @classmethod

@@ -44,7 +44,7 @@ class PolicySettings(Section):
     """Where the effort goes."""
 
     full_every: int = Field(4, ge=1)
-    """Every this many runs, search again and give class B the full contest. 1 means always."""
+    """Every this many runs, hold a contest of all models. The others refit the champion."""
     class_c: Literal["cheap", "full", "skip"] | None = None
     """cheap keeps the costly per-item models off class C; skip leaves it without a forecast."""
     costly_items: int | None = Field(None, ge=0)

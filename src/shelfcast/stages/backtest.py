@@ -18,11 +18,8 @@ from shelfcast.util.files import read_json, write_json
 
 def backtest(run: RunFolder, settings: Settings) -> None:
     """Forecast every window with every model."""
-    panel, plan, runner = (
-        read_panel(run.panel),
-        TrainingPlan.read(run.training_plan),
-        ModelRunner.of(settings, run.cache),
-    )
+    panel, plan = read_panel(run.panel), TrainingPlan.read(run.training_plan)
+    runner = ModelRunner.of(settings, run.cache)
     windows, names = plan.windows, roster.expand(settings.models or (), settings)
     features = settings.select.strategy in ("fforma", "auto")
     raw = [
@@ -32,11 +29,7 @@ def backtest(run: RunFolder, settings: Settings) -> None:
     latest = splits[-1].training.tags
     if len(latest) and not wanted(latest, settings.policy).any():
         raise InputError("Every item is in class C, and policy.class_c is skip. Set it to cheap.")
-    # Between full contests, class B is only refitted with the models that it already uses.
-    class_a_only = {} if plan.full else {n: "A" for n in names if n not in plan.members}
-    found, logs = run_backtest(
-        splits, names, read_json(run.tuned), runner, "backtest", class_a_only
-    )
+    found, logs = run_backtest(splits, names, read_json(run.tuned), runner, "backtest")
     if not found.models:
         reasons = "".join(f"\n  {name}: {log.skipped}" for name, log in logs.items())
         raise ShelfcastError(f"No model could run. Add a simple one, such as tsb:{reasons}")

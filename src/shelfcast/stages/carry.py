@@ -1,68 +1,85 @@
-"""Copy what earlier runs left into this run's folder, so that it can be repeated from there."""
-
-import shutil
-
-import pandas as pd
+"""The stage that puts what earlier runs left into this run's folder."""
 
 from shelfcast.errors import InputError
-from shelfcast.ops.monitor import degraded, realised
 from shelfcast.panel import read_panel
 from shelfcast.recipe import Recipe
 from shelfcast.registry.store import Store
 from shelfcast.registry.versions import CHAMPION, Versions
-from shelfcast.runs.archive import latest_forecasts
+from shelfcast.runs.archive import latest_forecasts, origin_of
 from shelfcast.runs.folder import RunFolder
-from shelfcast.runs.warm_start import WarmStart
-from shelfcast.runs.workspace import Workspace
+from shelfcast.runs.workspace import RunState, Workspace
 from shelfcast.serving import bundle
-from shelfcast.settings import Settings
-from shelfcast.util.files import remove
-from shelfcast.util.parquet import write_frame
+from shelfcast.settings.root import Settings
+from shelfcast.util.files import link, remove, write_json
+
+# What a routine run needs of the champion's contest, to say how it was chosen and how good it is.
+_CONTEST = (
+    *(RunFolder.tuned, RunFolder.trials, RunFolder.model_logs, RunFolder.challenger),
+    *(RunFolder.audit, RunFolder.item_errors, RunFolder.selection_report),
+    *(RunFolder.tables, RunFolder.metrics),
+)
 
 
 def carry(run: RunFolder, settings: Settings) -> None:
-    """Fetch the last accepted batch, the published forecasts, and the champion's recipe and search.
+    """Fetch the last accepted batch, the published forecasts, the last contest and the champion.
 
-    Nothing that was learned carries over from the sample to real sales, or to wholly other items.
+    Nothing that was learned carries over from the sample to real sales, to wholly other items, or
+    to a backfill: a run with `--as-of` before the latest forecast, which must not see its future.
     """
     workspace, simulated = Workspace(run.workspace), not settings.data.sales
+    panel = read_panel(run.panel)
+    published = latest_forecasts(workspace.published(settings.period, simulated=simulated))
     remove(run.carried)
     run.carried.mkdir()
-    if alike := [last for last, state in workspace.finished() if state.simulated == simulated]:
-        shutil.copytree(alike[-1].panel, run.last_panel)
-        shutil.copyfile(alike[-1].ingest_report, run.last_ingest_report)
-        if not read_panel(run.last_panel).codes.isin(read_panel(run.panel).codes).any():
+    with RunState.editing(run) as state:
+        earlier = published and panel.future_dates(1)[0].date() < origin_of(published[-1])
+        state.backfill = bool(settings.as_of and earlier)
+    if state.backfill:
+        return
+    for last in [each for each, own in workspace.finished() if own.simulated == simulated][-1:]:
+        link(last.panel, run.last_panel)
+        link(last.ingest_report, run.last_ingest_report)
+        if not read_panel(run.last_panel).codes.isin(panel.codes).any():
             return
-        if alike[-1].simulation.exists():
-            shutil.copyfile(alike[-1].simulation, run.simulation)
-    issued = latest_forecasts(workspace.published(settings.period, simulated=simulated))
-    if issued is not None:
-        write_frame(issued, run.issued)
+        for source, target in (
+            (last.simulation, run.simulation),
+            (last.warm_start, run.last_warm_start),
+        ):
+            if source.exists():
+                link(source, target)
+    if published:
+        write_json(run.issued, [path.relative_to(run.workspace).as_posix() for path in published])
+    _carry_champion(run, settings, workspace)
 
-    versions = Versions(Store(settings))
+
+def _carry_champion(run: RunFolder, settings: Settings, workspace: Workspace) -> None:
+    versions, simulated = Versions(Store(settings)), not settings.data.sales
     champion = versions.aliased(CHAMPION)
     if champion and simulated and not champion.simulated:  # a shared server's, not this workspace's
         raise InputError(
             f"No sales were named, and the sample must not replace the champion '{versions.name}'. "
             "Name the sales, or choose another name with --set registry.name=NAME."
         )
-    if champion and champion.simulated == simulated:
-        versions.fetch(champion, bundle.RECIPE, run.champion_recipe)
-        versions.fetch(champion, bundle.WARM_START, run.last_warm_start)
-        if issued is not None:
-            _bring_up_to_date(run, settings, issued)
-
-
-def _bring_up_to_date(run: RunFolder, settings: Settings, issued: pd.DataFrame) -> None:
-    """The champion's search ages in the weeks whose challengers are rejected, too."""
-    last = WarmStart.read(run.last_warm_start)
-    trained_to = pd.Timestamp(Recipe.read(run.champion_recipe).seen_before or last.audit_origin)
-    panel = read_panel(run.panel)
-    between = issued["origin"].between(trained_to, panel.future_dates(1)[0], inclusive="neither")
-    update = {
-        "runs_since_search": last.runs_since_search + issued["origin"][between].nunique(),
-        # Other settings are marked here too, so that a resumed run sees that its plan is stale.
-        "search_again": not last.suits(settings)
-        or degraded(realised(issued, panel), settings.monitor),
-    }
-    last.model_copy(update=update).write(run.last_warm_start)
+    if not champion or champion.simulated != simulated:
+        return
+    versions.fetch(champion, bundle.RECIPE, run.champion_recipe)
+    period = Recipe.read(run.champion_recipe).settings["period"]
+    if versions.pinned():
+        if period != settings.period:
+            raise InputError(
+                f"The pinned champion forecasts by {period}. Run `shelfcast unpin` first."
+            )
+        write_json(run.pin, {"version": champion.number})
+    states = workspace.runs()
+    own = [
+        each
+        for each, state in states
+        if state.registration and state.registration.mlflow_run == champion.run_id
+    ]
+    was_held = any(state.status == "held" for _, state in states[-2:])
+    stands = period == settings.period and champion.tags.get("decision") != "baseline"
+    if own and stands and not was_held and run.last_warm_start.exists():
+        for place in _CONTEST:
+            link(own[0].root / place.relative, run.champion_contest / place.relative)
+        # The next contest counts from the last one, even if that one's challenger lost.
+        link(run.last_warm_start, run.champion_contest / RunFolder.warm_start.relative)

@@ -49,6 +49,8 @@ def compare(run: RunFolder, settings: Settings) -> None:
     board = tables["leaderboard"].set_index("model")
     headline = board.loc[SELECTED, [*metrics, "gain"]].to_dict()
     headline[f"incumbent_{by}"] = board.loc[INCUMBENT, by]
+    if simple := comparison.gain_over_simple(tables["leaderboard"]):
+        headline["gain_over_simple"] = simple[1]
     write_json(
         run.metrics, {key: float(value) for key, value in headline.items() if pd.notna(value)}
     )

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from shelfcast.backtest import INCUMBENT, Backtest
 from shelfcast.model import SEGMENTS
-from shelfcast.ops.gate import judge
+from shelfcast.ops.gate import Verdict, judge
 from shelfcast.panel import read_panel
 from shelfcast.recipe import Recipe, Selection
 from shelfcast.runs.folder import RunFolder
@@ -16,15 +16,21 @@ from shelfcast.util.files import read_json, write_json
 
 def gate(run: RunFolder, settings: Settings) -> None:
     """Hold the challenger against the incumbent and the champion, and keep the winner's recipe."""
-    history = read_panel(run.panel).until(
-        TrainingPlan.read(run.training_plan).windows.audit, settings.horizon
-    )
+    plan = TrainingPlan.read(run.training_plan)
     champion = Recipe.read(run.champion_recipe) if run.champion_recipe.exists() else None
-    verdict = judge(Backtest.read(run.audit), history, champion, settings, run.cache)
-    if verdict.winner == "champion" and champion:
-        winner = champion.model_copy(
-            update={"settings": champion.settings | {"horizon": settings.horizon}}
-        )
+    if plan.full:
+        history = read_panel(run.panel).until(plan.windows.audit, settings.horizon)
+        verdict = judge(Backtest.read(run.audit), history, champion, settings, run.cache)
+    else:
+        reason = "The champion's recipe was fitted on the new sales, with no contest."
+        verdict = Verdict.of("challenger", "promoted", reason, settings)
+    if run.pin.exists():
+        reason = f"Version {read_json(run.pin)['version']} is pinned, until `shelfcast unpin`."
+        pinned = {"winner": "champion", "decision": "pinned", "routine": False}
+        verdict = verdict.model_copy(update={**pinned, "reason": f"{verdict.reason} {reason}"})
+
+    if champion and (verdict.winner == "champion" or not plan.full):
+        winner = champion.under(settings)
     elif verdict.winner == "incumbent":
         winner = _incumbent_recipe(run, settings)
     else:

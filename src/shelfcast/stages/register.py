@@ -6,6 +6,7 @@ from typing import Any
 
 from shelfcast.ops.gate import Verdict
 from shelfcast.panel import read_panel
+from shelfcast.prediction import Prediction
 from shelfcast.recipe import Recipe
 from shelfcast.registry import pyfunc
 from shelfcast.registry.store import Store
@@ -14,6 +15,7 @@ from shelfcast.registry.versions import CHALLENGER, Versions
 from shelfcast.runs.folder import RunFolder
 from shelfcast.runs.records import model_records, run_record
 from shelfcast.runs.results import untrusted_items
+from shelfcast.runs.warm_start import TrainingPlan
 from shelfcast.runs.workspace import Registration, RunState
 from shelfcast.serving import bundle
 from shelfcast.serving.forecaster import fit_and_predict
@@ -34,37 +36,39 @@ def _registration(
     run: RunFolder, settings: Settings, state: RunState, versions: Versions, fingerprint: str
 ) -> Registration:
     verdict = Verdict.model_validate_json(run.verdict.read_bytes())
-    if not verdict.promoted:
+    contest, won = TrainingPlan.read(run.training_plan).full, verdict.winner == "challenger"
+    if contest and not won:
         challenger = Recipe.read(run.challenger)
         fit_and_predict(challenger, read_panel(run.panel), run.cache, save=run.rejected)
 
     runs = Runs(versions.store)
     runs.abandon(run.root.name)
     run_id = runs.start(run_record(run, settings, state))
-    runs.add_children(run_id, model_records(run, settings))
+    runs.add_children(run_id, model_records(run, settings) if contest else ())
     runs.attach(run_id, _artifacts(run))
 
     def add_version(artifact: str, fit: Path, decision: str) -> int:
         tags = {"decision": decision, **_version_tags(run, state, verdict)}
         with tempfile.TemporaryDirectory(dir=run.root) as scratch:
             packed, model = Path(scratch, bundle.NAME), Path(scratch, artifact)
-            bundle.write_bundle(
-                packed, fit, run.warm_start, settings, untrusted_items(run, settings)
-            )
+            bundle.write_bundle(packed, fit, settings, untrusted_items(run, settings))
             pyfunc.save_model(packed, model)
             return versions.register(run_id, artifact, model, tags)
 
-    promoted = None
-    if verdict.promoted:
-        number = promoted = add_version("model", run.forecaster, "promoted")
-    else:
-        number = add_version("model", run.rejected, "rejected")
-        if not _has_champion(run, settings):
-            promoted = add_version("baseline", run.forecaster, "baseline")
-    versions.point(CHALLENGER, number)
+    decision = "backfill" if state.backfill else verdict.decision
+    number = add_version("model", run.rejected if contest and not won else run.forecaster, decision)
+    promoted = number if decision == "promoted" else None
+    if decision == "rejected" and not _has_champion(run, settings):
+        promoted = add_version("baseline", run.forecaster, "baseline")
+    if not state.backfill:
+        versions.point(CHALLENGER, number)
     runs.end(run_id)
     return Registration(
-        mlflow_run=run_id, challenger=number, promoted=promoted, fingerprint=fingerprint
+        mlflow_run=run_id,
+        challenger=number,
+        promoted=promoted,
+        decision=decision,
+        fingerprint=fingerprint,
     )
 
 
@@ -84,7 +88,8 @@ def _version_tags(run: RunFolder, state: RunState, verdict: Verdict) -> dict[str
     gate = verdict.model_dump(exclude={"losses"}) | verdict.losses
     return {
         "run": run.root.name,
-        "origin": Recipe.read(run.challenger).seen_before,
+        "origin": Prediction.read(run.prediction).calendar.start,
+        "chosen": Recipe.read(run.challenger).seen_before,
         "data_hash": state.data_hash,
         "simulated": state.simulated,
         **{f"gate.{key}": value for key, value in gate.items()},

@@ -10,6 +10,7 @@ from shelfcast.plan.simulation import Simulation
 from shelfcast.prediction import Prediction
 from shelfcast.report.findings import ISSUED_COLUMNS, Findings, GateDecision
 from shelfcast.report.page import render
+from shelfcast.runs.archive import read_forecasts
 from shelfcast.runs.folder import RunFolder
 from shelfcast.runs.notices import reading_notices, training_notices
 from shelfcast.runs.results import read_alerts, read_report, read_table
@@ -70,7 +71,7 @@ def _items(run: RunFolder, panel: Panel, prediction: Prediction) -> pd.DataFrame
     ]
     items = pd.concat([source.reindex(prediction.items.index) for source in sources], axis=1)
     items = items.loc[:, ~items.columns.duplicated()]
-    return items.assign(untrusted=items["untrusted"].eq(True))
+    return items.assign(untrusted=items["untrusted"].ne(False))
 
 
 def _read_by_item(path: Path) -> pd.DataFrame:
@@ -80,8 +81,6 @@ def _read_by_item(path: Path) -> pd.DataFrame:
 
 
 def _earlier_forecasts(run: RunFolder, start: pd.Timestamp) -> pd.DataFrame:
-    if not run.issued.exists():
-        return pd.DataFrame(columns=ISSUED_COLUMNS)
-    issued = pd.read_parquet(run.issued, columns=ISSUED_COLUMNS)
+    issued = read_forecasts(run, ISSUED_COLUMNS)
     issued = issued.assign(**{name: pd.to_datetime(issued[name]) for name in ("origin", "date")})
     return issued[issued["origin"] < start]

@@ -5,19 +5,17 @@ from shelfcast.panel import read_panel
 from shelfcast.quality import schemas
 from shelfcast.runs.folder import RunFolder
 from shelfcast.runs.warm_start import TrainingPlan
-from shelfcast.search.tuning import Tuning, tune
+from shelfcast.search.tuning import tune
 from shelfcast.settings.root import Settings
 from shelfcast.util.files import write_json
 from shelfcast.util.parquet import write_frame
 
 
 def search(run: RunFolder, settings: Settings) -> None:
-    """Tune hyperparameters, or keep the last run's."""
-    plan = TrainingPlan.read(run.training_plan)
-    found = Tuning.without_search(plan.last_best)
-    if plan.full:
-        panel, runner = read_panel(run.panel), ModelRunner.of(settings, run.cache)
-        found = tune(panel, plan.windows, plan.repaired, runner, run.studies, plan.last_best)
+    """Tune hyperparameters, starting from the last contest's."""
+    panel, plan = read_panel(run.panel), TrainingPlan.read(run.training_plan)
+    runner = ModelRunner.of(settings, run.cache)
+    found = tune(panel, plan.windows, plan.repaired, runner, run.studies, plan.last_best)
     write_frame(schemas.TRIALS.validate(found.trials), run.trials)
     write_frame(found.winners, run.trial_winners)
     write_json(run.tuned, found.tuned)

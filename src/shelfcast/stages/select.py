@@ -7,7 +7,7 @@ from shelfcast.evaluate.backtesting import incumbent_for
 from shelfcast.evaluate.windows import shortfalls
 from shelfcast.panel import read_panel
 from shelfcast.runs.folder import RunFolder
-from shelfcast.runs.warm_start import TrainingPlan, warm_start_after
+from shelfcast.runs.warm_start import TrainingPlan, WarmStart
 from shelfcast.select import decision, review
 from shelfcast.settings.root import Settings
 from shelfcast.util.files import read_json, write_json
@@ -16,11 +16,8 @@ from shelfcast.util.parquet import write_frame
 
 def select(run: RunFolder, settings: Settings) -> None:
     """Choose weights and calibration, and score that choice on the audit window."""
-    panel, plan, tested = (
-        read_panel(run.panel),
-        TrainingPlan.read(run.training_plan),
-        Backtest.read(run.backtest),
-    )
+    panel, plan = read_panel(run.panel), TrainingPlan.read(run.training_plan)
+    tested = Backtest.read(run.backtest)
     end = panel.future_dates(1)[0].date()
     audit_origin = panel.calendar.date(plan.windows.audit).date()
     tuned = read_json(run.tuned)
@@ -52,5 +49,5 @@ def select(run: RunFolder, settings: Settings) -> None:
         "notices": notices,
     }
     write_json(run.selection_report, report)
-    warm_start_after(panel, settings, plan, recipe).write(run.warm_start)
+    WarmStart.after(panel, settings, plan.windows, tuned).write(run.warm_start)
     recipe.write(run.challenger)

@@ -1,12 +1,22 @@
 """The stage that plans the training."""
 
+import pandas as pd
+
+from shelfcast.ops.monitor import degraded
 from shelfcast.panel import read_panel
+from shelfcast.recipe import Recipe
+from shelfcast.runs.archive import carried_forecasts, origin_of
 from shelfcast.runs.folder import RunFolder
 from shelfcast.runs.warm_start import WarmStart, plan_training
 from shelfcast.settings.root import Settings
 
 
 def split(run: RunFolder, settings: Settings) -> None:
-    """Lay out the backtest windows, and decide whether to search again or keep the last choices."""
+    """Lay out the backtest windows, and decide between a contest and a routine run."""
     last = WarmStart.read(run.last_warm_start) if run.last_warm_start.exists() else None
-    plan_training(read_panel(run.panel), settings, last).write(run.split)
+    champion = Recipe.read(run.champion_recipe) if run.champion_contest.exists() else None
+    origins = [origin_of(path) for path in carried_forecasts(run)]
+    poor = degraded(pd.read_csv(run.realised), settings.monitor)
+    plan_training(read_panel(run.panel), settings, last, origins, champion, degraded=poor).write(
+        run.split
+    )

@@ -25,6 +25,7 @@ from shelfcast.stages.select import select
 from shelfcast.stages.split import split
 from shelfcast.stages.tag import tag
 from shelfcast.stages.tidy import tidy
+from shelfcast.stages.verify import verify
 from shelfcast.stages.version import version
 
 _MODELS = ("preset", "models", "hyperparameters", "custom_models", "seed", "compute")
@@ -33,6 +34,7 @@ _FITTING = ("horizon", *_MODELS, "outliers", "signs", "repair", "tags", *_ROUTIN
 _METRIC = ("select.metric", "select.under_weight")
 
 _TRAINING = (Files.panel, Files.training_plan)
+_CHAMPION = (Files.champion_recipe, Files.champion_contest)
 _TRIALS = (Files.trials, Files.trial_winners)
 _SELECTION = (Files.challenger, Files.audit, Files.selection_report)
 
@@ -53,8 +55,8 @@ STAGES = (
     Stage(monitor, deps=(Files.panel, Files.issued), outs=(Files.realised,)),
     Stage(
         split,
-        params=("horizon", "backtest", "policy.full_every"),
-        deps=(Files.panel, Files.last_warm_start),
+        params=(*_FITTING, "backtest", "search", "select", "policy.full_every", "monitor"),
+        deps=(Files.panel, Files.last_warm_start, *_CHAMPION, Files.issued, Files.realised),
         outs=(Files.split,),
     ),
     Stage(
@@ -64,30 +66,37 @@ STAGES = (
         outs=(Files.training_plan, Files.repairs),
     ),
     Stage(
-        search, params=(*_FITTING, *_METRIC, "search"), deps=_TRAINING, outs=(Files.tuned, *_TRIALS)
+        search,
+        params=(*_FITTING, *_METRIC, "search"),
+        deps=_TRAINING,
+        outs=(Files.tuned, *_TRIALS),
+        contest=True,
     ),
     Stage(
         backtest,
         params=(*_FITTING, "select.strategy"),
         deps=(*_TRAINING, Files.tuned),
         outs=(Files.backtest, Files.model_logs),
+        contest=True,
     ),
     Stage(
         select,
         params=(*_FITTING, "policy.error_limit", "backtest", "search", "select"),
         deps=(*_TRAINING, Files.tuned, Files.backtest),
         outs=(*_SELECTION, Files.warm_start, Files.item_errors),
+        contest=True,
     ),
     Stage(
         compare,
         params=("select",),
-        deps=(*_SELECTION, *_TRIALS, Files.backtest, Files.model_logs, Files.tags),
+        deps=(*_SELECTION, *_TRIALS, Files.split, Files.backtest, Files.model_logs, Files.tags),
         outs=(Files.tables, Files.metrics),
+        contest=True,
     ),
     Stage(
         gate,
-        params=("gate", *_METRIC),
-        deps=(*_TRAINING, *_SELECTION, Files.backtest, Files.champion_recipe),
+        params=(*_FITTING, *_METRIC, "gate.tolerance"),
+        deps=(*_TRAINING, *_SELECTION, Files.backtest, Files.champion_recipe, Files.pin),
         outs=(Files.verdict, Files.recipe),
     ),
     Stage(fit, deps=(Files.panel, Files.recipe), outs=(Files.forecaster, Files.prediction)),
@@ -96,6 +105,12 @@ STAGES = (
         params=("quantiles", "totals", "policy.error_limit"),
         deps=(Files.prediction, Files.item_errors),
         outs=(Files.forecast, Files.totals),
+    ),
+    Stage(
+        verify,
+        params=("gate", "policy.class_c"),
+        deps=(Files.panel, Files.prediction, Files.last_panel, Files.issued),
+        outs=(Files.verification,),
     ),
     Stage(alert, params=("outliers",), deps=(Files.panel, Files.prediction), outs=(Files.alerts,)),
     Stage(

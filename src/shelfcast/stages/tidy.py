@@ -3,15 +3,21 @@
 from shelfcast.registry.store import Store
 from shelfcast.registry.versions import Versions
 from shelfcast.runs.folder import RunFolder
-from shelfcast.runs.pruning import prune
-from shelfcast.runs.workspace import Workspace
+from shelfcast.runs.pruning import drop_unused_since, prune
+from shelfcast.runs.workspace import RunState, Workspace
 from shelfcast.settings.root import Settings
-from shelfcast.util.files import remove
+from shelfcast.util.files import remove, share_identical
 
 
 def tidy(run: RunFolder, settings: Settings) -> None:
-    """Remove what is stored elsewhere now, and the runs beyond `registry.keep_runs`."""
+    """Store each thing once, drop old cache entries, and prune if `registry.keep_runs` says so."""
     remove(run.inputs)  # DVC has them
     remove(run.rejected)  # MLflow has it
+    workspace, made = Workspace(run.workspace), RunState.read(run.state).registration
+    uploaded = [workspace.artifacts / made.mlflow_run] if made else []
+    share_identical(run.root, *uploaded)
+    # The contest before last is the oldest whose windows are likely to come up again.
+    for oldest, _ in workspace.finished()[: -2 * settings.policy.full_every][-1:]:
+        drop_unused_since(oldest)
     if keep := settings.registry.keep_runs:
-        prune(Workspace(run.workspace), Versions(Store(settings)), keep)
+        prune(workspace, Versions(Store(settings)), keep)

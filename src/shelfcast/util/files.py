@@ -1,6 +1,8 @@
 """Writing and reading files so that a kill or a full disk never leaves half of one."""
 
+import filecmp
 import json
+import os
 import shutil
 import uuid
 from collections.abc import Iterator
@@ -9,6 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from shelfcast.errors import InputError
+
+_WORTH_SHARING = 2**15
 
 
 @contextmanager
@@ -52,3 +56,35 @@ def read_versioned(path: Path, supported: int) -> dict[str, Any]:
             "Upgrade Shelfcast."
         )
     return content
+
+
+def link(source: Path, target: Path) -> None:
+    """Give a file, or a folder's files, a second name. Where the disk cannot, it is a copy.
+
+    Files are replaced and never edited, so neither name can change under the other.
+    """
+    with replacing(target) as scratch:
+        if source.is_dir():
+            shutil.copytree(source, scratch, copy_function=link_or_copy)
+        else:
+            link_or_copy(source, scratch)
+
+
+def link_or_copy(source: str | Path, target: str | Path) -> None:
+    try:
+        os.link(source, target)
+    except OSError:
+        shutil.copyfile(source, target)
+
+
+def share_identical(*folders: Path) -> None:
+    """Make the large files with the same content one file on the disk."""
+    first: dict[int, list[Path]] = {}
+    for path in (path for folder in folders for path in sorted(folder.rglob("*"))):
+        if path.is_file() and (size := path.stat().st_size) >= _WORTH_SHARING:
+            alike = first.setdefault(size, [])
+            twin = next((each for each in alike if filecmp.cmp(each, path, shallow=False)), None)
+            if twin is None:
+                alike.append(path)
+            elif not twin.samefile(path):
+                link(twin, path)

@@ -10,8 +10,8 @@ from shelfcast.errors import InputError
 from shelfcast.ingest import names
 from shelfcast.ingest.aggregation.timeline import Timeline
 from shelfcast.ingest.formats.sources import Source, open_tables
-from shelfcast.ingest.layout.columns import Columns
 from shelfcast.ingest.layout.shape import Layout
+from shelfcast.ingest.layout.survey import Columns
 from shelfcast.ingest.report import UNREADABLE, Tally, counted, some
 from shelfcast.ingest.side_tables.covariates import side_days
 from shelfcast.ingest.side_tables.matching import Side

@@ -10,10 +10,10 @@ from shelfcast.errors import InputError
 from shelfcast.ingest import names
 from shelfcast.ingest.aggregation.spellings import decimal_mark
 from shelfcast.ingest.formats.sources import Source, open_tables
-from shelfcast.ingest.layout.columns import Columns
 from shelfcast.ingest.layout.date_column import find_date
 from shelfcast.ingest.layout.scan import data_batches, style
 from shelfcast.ingest.layout.shape import Layout
+from shelfcast.ingest.layout.survey import Columns
 from shelfcast.ingest.report import UNREADABLE, Tally
 from shelfcast.ingest.table import Coded, Table, code_texts
 from shelfcast.ingest.values.numbers import Evidence
