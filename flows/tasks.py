@@ -12,6 +12,7 @@ from shelfcast.ops.monitor import degraded
 from shelfcast.ops.webhook import notify
 from shelfcast.runs.run import Run
 from shelfcast.runs.summary import realised_lines, summary_lines
+from shelfcast.runs.warm_start import TrainingPlan
 from shelfcast.stages import table
 from shelfcast.util.files import read_json
 
@@ -49,7 +50,8 @@ def summarise(run: Run) -> list[str]:
     verdict = read_json(run.folder.verdict)
     if verdict["decision"] == "rejected":
         notify(run.settings, "rejected", f"Run {run.name}: {verdict['reason']}")
-    if degraded(pd.read_csv(run.folder.realised), run.settings.monitor):
+    contest = TrainingPlan.read(run.folder.training_plan).full  # or it would be told every week
+    if contest and degraded(pd.read_csv(run.folder.realised), run.settings.monitor):
         notify(
             run.settings,
             "degraded",

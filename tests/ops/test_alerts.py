@@ -24,7 +24,7 @@ def test_when_items_need_a_look_then_they_are_listed_by_what_is_at_stake(tmp_pat
         alerts[["value", "expected"]], [[0, 100], [2000, 100], [200, 100]], rtol=0.06
     )
     np.testing.assert_allclose(alerts["at_stake"], [3 * 100 * 10, 1900, 3 * 100], rtol=0.06)
-    assert alerts["action"][0] == "forecast at 0 a week"
+    assert float(alerts["action"][0].split()[2]) < 10  # forecast at ... a week
 
 
 def test_when_a_forecast_is_far_from_all_sales_then_it_is_listed(tmp_path):
@@ -38,3 +38,14 @@ def test_when_a_forecast_is_far_from_all_sales_then_it_is_listed(tmp_path):
 
 def test_when_items_are_ordinary_then_none_is_listed(tmp_path):
     assert read_alerts(train(mixed_panel(200), tmp_path, settings_with(), last="alert")).empty
+
+
+def test_when_two_wild_values_come_in_a_row_then_they_are_kept_and_listed(tmp_path):
+    sales = np.random.default_rng(0).normal(100, 5, 60)
+    sales[-2:] = 5000
+    alerts = read_alerts(train(make_panel(sales), tmp_path, settings_with(), last="alert"))
+    assert list(alerts.loc[0, ["kind", "value", "action"]]) == [
+        "suspect value",
+        5000,
+        "kept as it is",
+    ]

@@ -21,7 +21,7 @@ def shop(period, periods, place, effects, items=20, level=60, **attributes):
     )
     for name, (days, factor) in effects.items():
         for _, row in events[events["name"] == name].iterrows():
-            day = row["first"] + (row["last"] - row["first"]) / 2 * (days == 0)
+            day = row["first"] + (row["last"] - row["first"]) / 2 * int(days == 0)
             if 0 <= (at := calendar.index(day + pd.Timedelta(days=days))) < reach:
                 factors[:, at] *= factor
     sales = np.random.default_rng(2).poisson(level * factors[:, :periods])
@@ -83,3 +83,17 @@ def test_when_a_date_is_always_closed_then_slow_items_learn_it_and_a_web_shop_do
     closed = closed_days(make_panel(sales, "day"), 1200)
     assert (closed[:59] == shut).all()
     assert not closed[59].any()
+
+
+@pytest.mark.parametrize("factor", [0, 9])
+def test_when_one_item_is_odd_on_one_holiday_then_that_is_not_its_effect(factor):
+    panel, right = shop("week", 100, "DE", {})
+    values = panel.values.copy()
+    values[0, panel.calendar.index(pd.Timestamp("2021-12-25"))] *= factor
+    assert event_factors(panel.with_values(values), right.shape[1])[0, 100:] == pytest.approx(
+        1, abs=0.2
+    )
+
+
+def test_when_a_quiet_weekday_always_sells_then_it_is_not_closed():
+    assert not closed_days(make_panel(np.tile([1000] * 6 + [40], 30), "day"), 220).any()

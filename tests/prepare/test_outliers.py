@@ -69,3 +69,18 @@ def test_when_demand_is_lumpy_then_its_large_orders_are_left_but_not_a_barcode()
 @pytest.mark.parametrize("panel", [mixed_panel(200), awkward_panel(), awkward_panel(60, "day")])
 def test_when_nothing_is_wild_then_nothing_is_found(panel):
     assert not len(find_outliers(panel, panel.n_periods).rows)
+
+
+def test_when_a_few_of_many_items_or_a_short_history_have_two_typos_then_all_are_found():
+    many, short = steady(500), steady(1, 48)
+    many[:3, 129] *= 10
+    short[0, [28, 47]] *= 50
+    assert (cells(many), cells(short)) == ([(0, 129), (1, 129), (2, 129)], [(0, 28), (0, 47)])
+
+
+def test_when_an_item_never_heeded_a_covariate_then_that_excuses_nothing():
+    values, holiday = steady(), 1.0 * (np.arange(130) % 10 == 9)[None]
+    values[0, 129] *= 10
+    assert cells(values, known={"holiday": holiday}) == [(0, 129)]
+    values[0, 9:129:10] *= 2
+    assert cells(values, known={"holiday": holiday}) == []

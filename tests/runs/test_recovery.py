@@ -144,3 +144,18 @@ def test_when_a_forecast_comes_out_differently_then_reproduce_says_how(shop):
     result = shop.command("reproduce", shop.version().run_id, "--jobs", "1")
     assert result.code == 1
     assert "differs in 1 of 36 rows. The largest change in a mean is 5." in result.out
+
+
+def test_when_the_baseline_beats_the_champion_then_it_is_not_refitted_without_a_contest(shop):
+    verdict = shop.latest.verdict
+    verdict.write_text(
+        verdict.read_text().replace('"winner": "challenger"', '"winner": "incumbent"')
+    )
+    shop.export(ledger(week=2))
+    assert "A contest was held, since there is no sound champion" in shop.run().out
+
+
+def test_when_an_earlier_date_is_run_by_another_period_then_it_is_still_a_backfill(shop):
+    before = shop.published.read_bytes()
+    assert "a backfill" in shop.run("--as-of", "2023-12-31", "--period", "month").out
+    assert (shop.champion, shop.published.read_bytes()) == (1, before)

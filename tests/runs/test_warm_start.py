@@ -51,7 +51,7 @@ def test_when_sales_are_corrected_or_roll_off_or_items_leave_then_the_run_is_rou
         ({"settings": settings_with(seed=1)}, "the settings"),
         ({"panel": replace(PANEL.until(101), known={"offer": np.zeros((8, 104))})}, "covariates"),
         ({"degraded": True}, "degraded"),
-        ({"champion": None}, "no champion"),
+        ({"champion": None}, "no sound champion"),
     ],
 )
 def test_when_something_calls_for_a_contest_then_it_starts_from_the_last(change, reason):

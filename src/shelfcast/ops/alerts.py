@@ -24,6 +24,9 @@ _UNLIKELY = 1e-4
 _FEWEST_SILENT = 3
 _FAR = 2.0  # times the most, or half the least, that an item has sold
 _FEWEST_PERIODS = 8
+_RECORD = 5.0
+_LATEST = {"day": 9, "week": 2, "month": 2}  # a period longer, and it may be a level shift
+_KEPT = "kept as it is"
 
 
 def find_alerts(panel: Panel, prediction: Prediction, settings: Settings) -> pd.DataFrame:
@@ -70,8 +73,24 @@ def _suspects(panel: Panel, settings: Settings) -> pd.DataFrame:
     rows, periods, expected = find_outliers(panel, panel.n_periods)
     replaced = settings.outliers == "replace"
     alerts = _table("suspect value", panel, rows, periods, panel.values[rows, periods], expected)
-    return alerts.assign(
-        action="the models got the expected value" if replaced else "kept as it is"
+    alerts["action"] = "the models got the expected value" if replaced else _KEPT
+    records = _records(panel)
+    return pd.concat([alerts, records[~records["item"].isin(alerts["item"])]])
+
+
+def _records(panel: Panel) -> pd.DataFrame:
+    """The latest sales that dwarf all before, though they are no outliers: two in a row, say."""
+    start = max(panel.n_periods - _LATEST[panel.calendar.period], 0)
+    earlier, latest = panel.values[:, :start], fill(panel.values[:, start:], 0.0)
+    most = np.fmax.reduce(earlier, axis=1, initial=0.0)
+    rows = np.flatnonzero(
+        ((earlier > 0).sum(axis=1) >= _FEWEST_PERIODS) & (latest.max(axis=1) > _RECORD * most)
+    )
+    rows = rows if len(rows) <= max(3, 0.01 * panel.n_items) else rows[:0]  # a peak that many share
+    periods = start + latest[rows].argmax(axis=1)
+    usual = row_mean(earlier[rows], earlier[rows] > 0)
+    return _table("suspect value", panel, rows, periods, panel.values[rows, periods], usual).assign(
+        action=_KEPT
     )
 
 

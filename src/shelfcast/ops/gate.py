@@ -118,7 +118,8 @@ def _decide(
 
     for rival in ("champion", "incumbent"):
         if loses("challenger", rival):
-            best = "champion" if running and not loses("champion", "incumbent") else "incumbent"
+            stays = running and not loses("champion", "incumbent")
+            best: Contender = "champion" if stays else "incumbent"
             return (
                 best,
                 "rejected",

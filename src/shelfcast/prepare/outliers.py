@@ -14,17 +14,19 @@ import pandas as pd
 from shelfcast.models.features.pools import groupings, labels_of
 from shelfcast.models.features.running import chunks
 from shelfcast.panel import Panel
-from shelfcast.prepare.events.occasions import near_an_event
+from shelfcast.prepare.events.occasions import occasions
 from shelfcast.util.arrays import carried_forward, ratio, row_mean, shifted
 
 _LEAST = np.log(3.0)
 _FEWEST_SALES = 8
 _MOST_AN_ITEM = 3
-_SALES_FOR_ANOTHER = 75  # more than one in this many is a habit
+_SALES_FOR_ANOTHER = 75  # more than one in this many is a habit, unless they are two and wild
 _TAIL = 20
 _TAIL_PRIOR = 3.0  # values' worth of belief that the item is as heavy-tailed as any
 _TAIL_WIDTHS = 6.0
 _A_CROWD = 3  # items with an incredible value in one period
+_CROWD_SHARE = 0.02
+_HEEDED = np.log(1.5)
 _PROMOTION = np.log(10.0)
 _STEADY_UNITS = 10
 _DRIFT = {"day": 35, "week": 5, "month": 1}  # of moving feasts, from year to year
@@ -73,10 +75,10 @@ def _unexplained(panel: Panel, sign: int) -> tuple[np.ndarray, np.ndarray]:
         row, period, excess = _beyond_the_tail(rise)
         parts.append((rows[row], period, excess))
     rows, periods, excess = map(np.concatenate, zip(*parts, strict=True))
-    shared = (np.bincount(periods)[periods] >= _A_CROWD) | (
-        together[periods] >= 10 * max(together.mean(), 0.5)
-    )
-    caused = shared | _has_cause(panel, rows, periods)
+    crowd = max(_A_CROWD, _CROWD_SHARE * panel.n_items)
+    shared = np.bincount(periods)[periods] >= crowd
+    shared |= together[periods] >= max(crowd + 2, 10 * together.mean())
+    caused = shared | _has_cause(panel, rows, periods, sign)
     # A cause can close a shop, but it does not multiply sales by a thousand.
     excess -= np.where(caused, _PROMOTION if sign > 0 else np.inf, 0.0)
     kept = (excess > 0) & ~_recurs(panel, rows, periods, sign)
@@ -126,7 +128,8 @@ def _beyond_the_tail(rise: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarr
         spread = np.nansum(rest - np.fmin.reduce(rest, axis=1, keepdims=True), axis=1)
         gap = (spread + _TAIL_PRIOR) / ((~np.isnan(rest)).sum(axis=1) + _TAIL_PRIOR)
         own = np.maximum(rest[:, 0] + _TAIL_WIDTHS * gap, _LEAST)
-        cut_off = (top[:, few - 1] > own) & (count[rows] >= (few - 1) * _SALES_FOR_ANOTHER)
+        is_rare = count[rows] >= (few - 1) * _SALES_FOR_ANOTHER
+        cut_off = top[:, few - 1] > own + np.where(is_rare, 0, _LEAST if few == 2 else np.inf)
         limit = np.where(cut_off, own, limit)
     row, rank = np.nonzero(top > limit[:, None])
     return rows[row], order[row, rank], top[row, rank] - limit[row]
@@ -142,14 +145,32 @@ def _recurs(panel: Panel, rows: np.ndarray, periods: np.ndarray, sign: int) -> n
     return np.asarray((same_season & near).any(axis=1))
 
 
-def _has_cause(panel: Panel, rows: np.ndarray, periods: np.ndarray) -> np.ndarray:
-    """Whether an event is near, or a known covariate moved more than it usually does."""
-    caused = near_an_event(panel, rows, periods)
-    for covariate in panel.known.values():
-        moves = np.abs(np.diff(covariate[rows, : panel.n_periods], prepend=np.nan, append=np.nan))
-        usual = row_mean(moves) + 1e-9 * np.abs(row_mean(covariate[rows]))
-        for side in (0, 1):
-            caused |= moves[np.arange(len(rows)), periods + side] > usual
+def _has_cause(panel: Panel, rows: np.ndarray, periods: np.ndarray, sign: int) -> np.ndarray:
+    """Whether an event or a move in a known covariate is there, of a kind that the item heeds.
+
+    One that it has too seldom met gets the benefit of the doubt, unless it is an event for all
+    items, since the others then show what it does.
+    """
+    own, index = panel.take(rows), np.arange(len(rows))
+    heeded = _rise(own.values, sign, 1) > _HEEDED
+    elsewhen = ~np.isnan(own.values) & (np.arange(panel.n_periods) != periods[:, None])
+    caused = np.zeros(len(rows), dtype=bool)
+
+    def consider(alike: np.ndarray, fewest: int) -> None:
+        others = alike & elsewhen
+        caused[
+            alike[index, periods] & ((others.sum(axis=1) < fewest) | (others & heeded).any(axis=1))
+        ] = True
+
+    for each in occasions(own, panel.n_periods) if len(rows) else ():
+        during = np.zeros(own.values.shape, dtype=bool)
+        during[:, each.periods] = each.applies
+        consider(during, int(panel.n_items < _A_CROWD or not each.is_general))
+    for covariate in own.known.values():
+        change = np.abs(np.diff(covariate[:, : panel.n_periods], prepend=np.nan, append=np.nan))
+        moves = np.fmax(change[:, :-1], change[:, 1:])
+        usual = row_mean(change) + 1e-9 * np.abs(row_mean(covariate))
+        consider(moves > np.fmax(usual, moves[index, periods] / 2)[:, None], _A_CROWD)
     return caused
 
 

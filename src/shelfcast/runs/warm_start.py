@@ -87,7 +87,7 @@ def plan_training(
         != _settings_hash(panel, settings),
         "recent forecasts have degraded": degraded,
         "one is due": runs >= every or every == 1 or moved > max(panel.calendar.year // 4, every),
-        "there is no champion to go on with": champion is None,
+        "there is no sound champion to go on with": champion is None,
         "the champion's weights were never tested": champion
         and champion.selection.strategy == "fixed"
         and windows.validation,

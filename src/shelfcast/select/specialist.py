@@ -23,16 +23,20 @@ def overruled(
 ) -> tuple[Distribution, Combined]:
     """Where the two agree, the combination stands: it knows of other items and of covariates."""
     own = models[name]
-    rows = np.flatnonzero(own.ran & ~own.fell_back)
-    if own.quantiles is None or not len(rows):
+    if own.quantiles is None:  # it ran on no item
         return distribution, combined
+    sure = own.ran & ~own.fell_back
+    stopped = sure & ~own.quantiles[..., LEVELS.index(0.5)].any(axis=1) & (own.mean > 0).any(axis=1)
+    if stopped.sum() > max(len(sure) / 2, 2):  # the whole shop is shut, and will open again
+        sure &= ~stopped
+    rows = np.flatnonzero(sure)
     mean, quantiles, weights = (
         distribution.mean.copy(),
         distribution.quantiles.copy(),
         combined.weights.to_numpy(copy=True),
     )
     theirs = own.mean[rows]
-    error = own.quantiles[rows, :, LEVELS.index(0.85)] - theirs
+    error = own.quantiles[rows, :, LEVELS.index(0.85)] - own.quantiles[rows, :, LEVELS.index(0.5)]
     error += 0.02 * theirs.mean(axis=1, keepdims=True) + 1e-9
     apart = own.quantiles[rows] - quantiles[rows]
     # A right mean may still come with a chance of zero that belongs to other steps.

@@ -16,7 +16,10 @@ def split(run: RunFolder, settings: Settings) -> None:
     last = WarmStart.read(run.last_warm_start) if run.last_warm_start.exists() else None
     champion = Recipe.read(run.champion_recipe) if run.champion_contest.exists() else None
     origins = [origin_of(path) for path in carried_forecasts(run)]
-    poor = degraded(pd.read_csv(run.realised), settings.monitor)
+    scores = pd.read_csv(run.realised, dtype={"origin": str})
+    # Poor forecasts from before the last contest have had their answer.
+    since = last.origin.isoformat() if last and last.origin else ""
+    poor = degraded(scores[scores["origin"] >= since], settings.monitor)
     plan_training(read_panel(run.panel), settings, last, origins, champion, degraded=poor).write(
         run.split
     )

@@ -140,7 +140,7 @@ def _items(
     cells: pd.DataFrame, scopes: dict[str, list[str]], labels: pd.DataFrame
 ) -> list[list[str]]:
     """For each row, the codes that all its filled cells agree on, or one empty code for all."""
-    labels = labels.assign(**{"": labels.index})
+    labels = labels.rename_axis(index=None).assign(**{"": labels.index})
     members = {label: labels.groupby(label).groups for own in scopes.values() for label in own}
     found = []
     for row in cells.to_numpy():

@@ -10,7 +10,8 @@ from shelfcast.models.gaps import packed
 from shelfcast.util.arrays import fill, ratio, row_mean, shifted
 
 _RECENT = {"day": 182, "week": 52, "month": 24}
-_FEWEST_BEFORE, _FEWEST_AFTER = 12, 3
+_FEWEST_BEFORE, _LATEST = 12, 3
+_FEWEST_AFTER = {"day": 10, "week": 3, "month": 3}  # longer than a shop shuts for a holiday
 _CLEAR_STEP = 2.5  # standard deviations of a single period
 _SURE_STEP = 7.0  # standard errors of the new level
 _BEATS_A_LINE = 0.8
@@ -27,6 +28,8 @@ class Step(NamedTuple):
     after: np.ndarray
     noise: np.ndarray
     """The standard deviation of a period after it."""
+    doubt: np.ndarray
+    """The chance that the old level comes back, which fades as the new one lasts."""
     clear: np.ndarray
 
 
@@ -44,7 +47,7 @@ def latest_step(values: np.ndarray, period: Period) -> Step:
     sums = [running_sum(part) for part in (~np.isnan(recent), fill(roots, 0.0), fill(recent, 0.0))]
     earlier, later = sums, [part[:, -1:] - part for part in sums]
     left = [total - ratio(root**2, count, 0.0) for count, root, total in (earlier, later)]
-    possible = (earlier[0] >= _FEWEST_BEFORE) & (later[0] >= _FEWEST_AFTER)
+    possible = (earlier[0] >= _FEWEST_BEFORE) & (later[0] >= _FEWEST_AFTER[period])
     at = np.where(possible, left[0] + left[1], np.inf).argmin(axis=1)
     (n_old, root_old, old, left_old), (n_new, root_new, new, left_new) = (
         [part[rows, at] for part in (*side, rest)]
@@ -62,13 +65,9 @@ def latest_step(values: np.ndarray, period: Period) -> Step:
     clear &= left_old + left_new < _BEATS_A_LINE * np.nansum((roots - slope) ** 2, axis=1)
     for row in np.flatnonzero(clear):
         clear[row] = _is_new(np.sqrt(values[row]), age[row], size[row])
-    return Step(
-        age,
-        ratio(old, n_old),
-        after,
-        2 * np.sqrt(after * variance * (1 + 1 / np.maximum(n_new, 1))),
-        clear,
-    )
+    noise = 2 * np.sqrt(after * variance * (1 + 1 / np.maximum(n_new, 1)))
+    doubt = 2 / (1 + 3 * np.maximum(n_new / _FEWEST_AFTER[period], 1)) ** 2
+    return Step(age, ratio(old, n_old), after, noise, doubt, clear)
 
 
 def _is_new(roots: np.ndarray, age: int, size: float) -> bool:
@@ -76,8 +75,8 @@ def _is_new(roots: np.ndarray, age: int, size: float) -> bool:
     old, new = (part[~np.isnan(part)] for part in (roots[:-age], roots[-age:]))
     past_halfway = np.sign(size) * (np.r_[old, new[-1]] - new.mean()) > -abs(size) / 2
     settled = np.logical_or.accumulate(~past_halfway)
-    visits = np.convolve(past_halfway[:-1] & settled[:-1], np.ones(_FEWEST_AFTER), "valid")
-    return bool(past_halfway[-1] and visits.max() < _FEWEST_AFTER)
+    visits = np.convolve(past_halfway[:-1] & settled[:-1], np.ones(_LATEST), "valid")
+    return bool(past_halfway[-1] and visits.max() < _LATEST)
 
 
 def steady_trend(values: np.ndarray, period: Period, horizon: int) -> Trend:
@@ -126,7 +125,7 @@ def is_noise(errors: np.ndarray) -> np.ndarray:
     variance = row_mean(errors**2) + 1e-9
     by_chance = 0.1 + 2.3 / np.sqrt(np.maximum((~np.isnan(errors)).sum(axis=1), 1))
     steady = row_mean(errors * shifted(errors, 1)) <= by_chance * variance
-    return np.asarray(steady & (row_mean(errors[:, -_FEWEST_AFTER:]) ** 2 <= 3 * variance))
+    return np.asarray(steady & (row_mean(errors[:, -_LATEST:]) ** 2 <= 3 * variance))
 
 
 def line_through(values: np.ndarray, time: np.ndarray) -> np.ndarray:

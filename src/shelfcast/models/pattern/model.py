@@ -6,7 +6,7 @@ import numpy as np
 
 from shelfcast.calendar import Calendar, Period
 from shelfcast.distribution import SCORES
-from shelfcast.model import Fitted, Forecast, Model, Traits
+from shelfcast.model import LEVELS, Fitted, Forecast, Model, Traits
 from shelfcast.models.features.running import chunks
 from shelfcast.models.gaps import packed
 from shelfcast.models.pattern.cycles import without_cycles
@@ -36,15 +36,15 @@ class Pattern(Model, Fitted):
         return np.asarray(_continued(panel, self.context.horizon)[2])
 
     def predict(self, panel: Panel, horizon: int) -> Forecast:
-        mean, noise, clear = _continued(panel, horizon)
+        mean, quantiles, clear = _continued(panel, horizon)
         mean[~clear] = np.nan  # it may be clear for a shorter horizon only
-        quantiles = np.maximum(mean[..., None] + noise[..., None] * _HEAVY_SCORES, 0.0)
         return Forecast(mean, quantiles, dict.fromkeys(panel.codes[~clear], "no clear pattern"))
 
 
 def _continued(panel: Panel, horizon: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Means and standard deviations by step, and which items' are beyond doubt."""
-    mean, noise = np.empty((2, panel.n_items, horizon))
+    """Means and quantiles by step, and which items' are beyond doubt."""
+    mean = np.empty((panel.n_items, horizon))
+    quantiles = np.empty((*mean.shape, len(LEVELS)))
     clear = np.empty(panel.n_items, dtype=bool)
     for rows in chunks(panel.n_items, panel.n_periods, horizon):
         part, period = panel.take(rows), panel.calendar.period
@@ -52,15 +52,28 @@ def _continued(panel: Panel, horizon: int) -> tuple[np.ndarray, np.ndarray, np.n
         step, trend = latest_step(values, period), steady_trend(values, period, horizon)
         level, spread, flat = _flat(values, period)
         kinds = [step.clear[:, None], trend.clear[:, None]]
-        mean[rows] = ahead * np.select(kinds, [step.after[:, None], trend.ahead], level)
-        noise[rows] = ahead * np.select(kinds, [step.noise[:, None], trend.noise], spread)
+        centre = ahead * np.select(kinds, [step.after[:, None], trend.ahead], level)
+        noise = ahead * np.select(kinds, [step.noise[:, None], trend.noise], spread)
+        doubt, before = (step.clear * step.doubt)[:, None], ahead * fill(step.before, 0.0)[:, None]
+        mean[rows] = centre + doubt * (before - centre)
+        quantiles[rows] = _quantiles(centre, noise, before, doubt)
         clear[rows] = (
             (step.clear | trend.clear | (cyclic & flat))
-            & np.isfinite(mean[rows] + noise[rows]).all(axis=1)
+            & np.isfinite(mean[rows] + noise).all(axis=1)
             & _as_last_year(values, part.calendar, horizon, trend.clear & ~step.clear)
             & ~follows_covariates(part, horizon)
         )
-    return mean, noise, clear
+    return mean, quantiles, clear
+
+
+def _quantiles(
+    centre: np.ndarray, noise: np.ndarray, before: np.ndarray, doubt: np.ndarray
+) -> np.ndarray:
+    """Around the centre, with the level before a step as a `doubt` of the tail on its side."""
+    around = np.maximum(centre[..., None] + noise[..., None] * _HEAVY_SCORES, 0.0)
+    levels, old, tail = np.array(LEVELS), before[..., None], doubt[..., None]
+    around = np.where(levels < tail, np.minimum(around, old), around)
+    return np.where(levels > 1 - tail, np.maximum(around, old), around)
 
 
 def _flat(values: np.ndarray, period: Period) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

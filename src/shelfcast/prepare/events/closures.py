@@ -8,7 +8,8 @@ from shelfcast.panel import Panel
 from shelfcast.util.arrays import fill, ratio, row_mean
 
 _RECENT_WEEKS = 13  # opening hours change
-_NEXT_TO_NOTHING = 0.05  # of the mean
+# Next to nothing, as a share of the mean. A group may have a member that stays open.
+_FOR_AN_ITEM, _FOR_A_GROUP = 0.01, 0.05
 _UNLIKELY = 1e-3
 
 
@@ -30,17 +31,19 @@ def _closed(relative: np.ndarray, kinds: np.ndarray, panel: Panel) -> np.ndarray
     """The days of each kind that has always been shut."""
     kinds = pd.factorize(kinds)[0]
     of_kind = (kinds[: relative.shape[1], None] == np.arange(kinds.max() + 1)).astype(np.float32)
-    closed, unsold = _always_shut(relative, of_kind)
+    closed, unsold = _always_shut(relative, of_kind, _FOR_AN_ITEM)
     for name in groupings(panel):
         member = pd.factorize(labels_of(panel, name))[0]
         together = pd.DataFrame(relative).groupby(member).mean().to_numpy()
-        closed |= _always_shut(together, of_kind)[0][member] & unsold
+        closed |= _always_shut(together, of_kind, _FOR_A_GROUP)[0][member] & unsold
     return np.asarray(closed[:, kinds])
 
 
-def _always_shut(relative: np.ndarray, of_kind: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _always_shut(
+    relative: np.ndarray, of_kind: np.ndarray, little: float
+) -> tuple[np.ndarray, np.ndarray]:
     """Rows x kinds: where the empty days are too many for chance, and where no day was other."""
-    seen, shut = ~np.isnan(relative), fill(relative, 1.0) < _NEXT_TO_NOTHING
+    seen, shut = ~np.isnan(relative), fill(relative, 1.0) < little
     days, empty = seen @ of_kind, shut @ of_kind
     elsewhere = (shut.sum(1)[:, None] - empty + 0.5) / (seen.sum(1)[:, None] - days + 1)
     unsold = empty == days

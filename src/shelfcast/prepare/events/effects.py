@@ -8,17 +8,18 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
 
 from shelfcast.models.features.pools import groupings, labels_of
 from shelfcast.panel import Panel
 from shelfcast.prepare.events.occasions import Occasion, occasions
 from shelfcast.util.arrays import fill, ratio, row_mean
 
-_ROUNDS = 2
+_ROUNDS = 4  # two feasts that met in some years take a few to be told apart
 _NEIGHBOURS = 4
-_CLEAR_FOR_ALL, _CLEAR_FOR_ONE = 6.0, 14.0  # squared standard errors at which half is believed
+# Squared standard errors at which an effect starts to be believed.
+_CLEAR_FOR_ALL, _CLEAR_FOR_ONE = 6.0, 14.0
 _YEARS_DIFFER = 1 / 3  # counts for less than chance: an effect need not be of one size to be there
+_FEWEST_WITNESSES = 3
 _FEWEST_GROUPS = 8
 _SHARED_NOISE = 0.04  # relative variance, so that no item is steady enough to speak for the rest
 
@@ -112,11 +113,17 @@ class _Tier:
         )
         clarity = ratio((departure * exposure) ** 2, doubt + np.bincount(self.member, left**2), 0.0)
         threshold = _CLEAR_FOR_ALL if len(clarity) == 1 < len(self.member) else _CLEAR_FOR_ONE
-        belief = expit((clarity - threshold) / 2)
+        believed = np.interp(clarity / threshold, (0.7, 1.5), (0, 1)) * departure
+        if len(clarity) > 1:
+            # One item in one year may be a typo or an empty shelf.
+            believed[(years < 2) & (np.bincount(self.member) < _FEWEST_WITNESSES)] = 0.0
         if (years > 0).sum() >= _FEWEST_GROUPS:
             # If most groups stand out more than chance has it (a median of 0.45), all do in part.
-            belief = np.maximum(belief, 1 - 0.6 / max(np.median(clarity[years > 0]), 0.6))
-        return np.asarray((np.where(belief < 0.05, 0, belief) * departure)[self.member])
+            typical = max(np.median(clarity[years > 0]), 0.6)
+            reach = 3 * np.sqrt(typical / 0.45) * ratio(np.sqrt(chance), exposure, 0.0)
+            partly = (1 - 0.6 / typical) * np.clip(departure, -reach, reach)
+            believed = np.where(np.abs(believed) > np.abs(partly), believed, partly)
+        return np.asarray(believed[self.member])
 
 
 def _summed(values: np.ndarray, member: np.ndarray, weight: np.ndarray) -> np.ndarray:

@@ -20,6 +20,7 @@ class Occasion:
     periods: np.ndarray
     applies: np.ndarray
     """Items x `periods`, or a single row that holds for all items."""
+    is_general: bool
 
 
 def occasions(panel: Panel, periods: int) -> list[Occasion]:
@@ -29,14 +30,6 @@ def occasions(panel: Panel, periods: int) -> list[Occasion]:
     for each in sorted(every, key=lambda each: (abs(each.offset), -len(each.periods))):
         found.setdefault(each.periods.tobytes() + np.packbits(each.applies).tobytes(), each)
     return list(found.values())
-
-
-def near_an_event(panel: Panel, rows: np.ndarray, periods: np.ndarray) -> np.ndarray:
-    """Whether each of these cells is in an event, or just beside one."""
-    near = np.zeros((len(rows), panel.n_periods), dtype=bool)
-    for each in occasions(panel.take(rows), panel.n_periods) if len(rows) else ():
-        near[:, each.periods] |= each.applies & (abs(each.offset) <= 1)
-    return near[np.arange(len(rows)), periods]
 
 
 def _of(rows: pd.DataFrame, panel: Panel, periods: int) -> Iterator[Occasion]:
@@ -58,4 +51,4 @@ def _of(rows: pd.DataFrame, panel: Panel, periods: int) -> Iterator[Occasion]:
     ]
     for offset, marked in ((0, during), (0, starts), *beside):
         if len(columns := np.flatnonzero(marked[:, _MARGIN:-_MARGIN].any(axis=0))):
-            yield Occasion(offset, columns, marked[:, columns + _MARGIN])
+            yield Occasion(offset, columns, marked[:, columns + _MARGIN], bool(everywhere))
