@@ -62,13 +62,11 @@ def test_when_events_are_for_all_a_group_or_an_item_then_each_gets_its_items(
 
 def test_when_the_sales_call_their_column_item_then_events_still_find_it(tmp_path):
     (tmp_path / "events.csv").write_text(
-        "name,date,item,group\nA,2024-03-04,9,\nB,2024-04-01,,tea\n"
+        "name,date,item,group\nA,2024-03-04,9,\na,2024-04-01,,Tea\n"
     )
     settings = load_settings(overrides={"data.events": str(tmp_path / "events.csv")})
-    assert list(ingest(settings, SALES.rename(columns={"sku": "item"})).panel.events["item"]) == [
-        "9",
-        "9",
-    ]
+    panel = ingest(settings, SALES.rename(columns={"sku": "item"})).panel
+    assert listed(panel) == ["A 04Mar 04Mar 9", "A 01Apr 01Apr 9"]
 
 
 def test_when_an_event_can_have_no_effect_then_a_notice_says_why(tmp_path):

@@ -1,6 +1,8 @@
 """The report as one HTML page that needs no network."""
 
+import base64
 import json
+import zlib
 from dataclasses import asdict, dataclass, field
 from importlib.metadata import version
 from importlib.util import find_spec
@@ -138,7 +140,8 @@ def _asset(name: str) -> str:
 
 
 def _plotly() -> str:
-    """plotly.js as its Python package ships it, found without importing that."""
+    """plotly.js as its Python package ships it, deflated, since every run keeps a report."""
     package = find_spec("plotly")
     assert package and package.origin
-    return (Path(package.origin).parent / "package_data" / "plotly.min.js").read_text("utf-8")
+    script = (Path(package.origin).parent / "package_data" / "plotly.min.js").read_bytes()
+    return base64.b64encode(zlib.compress(script)).decode()

@@ -74,7 +74,8 @@ def _events(table: Table, labels: pd.DataFrame, settings: Settings, tally: Tally
             raise InputError(
                 f"{table.name}, line {cells.index[wrong][0]}: the event {fix}. Correct that row."
             )
-    events = pd.DataFrame({"name": cells[name], "first": first, "last": last})
+    spelled = cells[name].groupby(cells[name].map(_folded)).transform("first")
+    events = pd.DataFrame({"name": spelled, "first": first, "last": last})
     events = events.assign(item=_items(cells[list(scopes)], scopes, labels)).explode("item")
     if len(unknown := events.index[events["item"].isna()]):
         tally.notice(
@@ -92,11 +93,7 @@ def _roles(
     No label stands for the whole code.
     """
     dates = sorted(
-        (
-            name
-            for name in filled
-            if columns.holds_dates(name, bare_numbers=names.rank(name, "date") is not None)
-        ),
+        (name for name in filled if columns.holds_dates(name, bare_numbers=_is_date_name(name))),
         key=lambda name: bool(_END.search(names.plain(name))),
     )
     scopes = {found: [label] for label in labels if (found := names.find(label, filled))}
@@ -117,6 +114,15 @@ def _roles(
                 "add it to the items with --static."
             )
     return named[0], dates, scopes
+
+
+def _is_date_name(name: str) -> bool:
+    return names.rank(name, "date") is not None or bool(_END.search(names.plain(name)))
+
+
+def _folded(text: str) -> str:
+    """People type a name or a group in more than one way."""
+    return " ".join(names.unaccented(text).casefold().split()).rstrip(".")
 
 
 def _days(table: Table, columns: Columns, dates: pd.DataFrame, settings: Settings) -> np.ndarray:
@@ -141,11 +147,15 @@ def _items(
 ) -> list[list[str]]:
     """For each row, the codes that all its filled cells agree on, or one empty code for all."""
     labels = labels.rename_axis(index=None).assign(**{"": labels.index})
-    members = {label: labels.groupby(label).groups for own in scopes.values() for label in own}
+    members = {
+        label: labels.groupby(labels[label].map(_folded)).groups
+        for own in scopes.values()
+        for label in own
+    }
     found = []
     for row in cells.to_numpy():
         sets = [
-            {code for label in own for code in members[label].get(value, ())}
+            {code for label in own for code in members[label].get(_folded(value), ())}
             for value, own in zip(row, scopes.values(), strict=True)
             if value
         ]

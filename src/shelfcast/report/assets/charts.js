@@ -3,7 +3,8 @@
 // Starting the library takes most of the page's time, so the first screen is painted before it.
 const plotlyLoaded = new Promise((resolve) => addEventListener("load", resolve))
   .then(() => new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve))))
-  .then(() => document.head.append(element("script", { textContent: byId("plotly").textContent })));
+  .then(() => inflated("plotly").text())
+  .then((textContent) => document.head.append(element("script", { textContent })));
 
 const AXIS = {
   automargin: true, fixedrange: true, zeroline: false, ticks: "", ticklabelstandoff: 5,

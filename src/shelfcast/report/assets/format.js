@@ -31,3 +31,10 @@ const periods = (count) => `${amount(count)} ${report.period}${count === 1 ? "" 
 
 const tag = (text, tone = "plain") => element("span", { className: `tag ${tone}` }, text);
 const flagTags = (item) => report.flags.filter((f) => item[f.key]).map((f) => tag(f.tag, f.tone));
+
+// The content of an element that was deflated and written in base64.
+function inflated(id) {
+  const text = atob(byId(id).textContent);
+  const bytes = new Uint8Array(text.length).map((_, at) => text.charCodeAt(at));
+  return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate")));
+}

@@ -1,10 +1,8 @@
 // One item's series: unpacked as report/series.py packed them, and turned into charts.
 
 async function seriesOf({ row }) {
-  const text = byId(`chunk-${Math.floor(row / report.itemsAChunk)}`).textContent;
-  const deflated = new Blob([Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0))]);
-  const inflating = deflated.stream().pipeThrough(new DecompressionStream("deflate"));
-  const planes = new Uint8Array(await new Response(inflating).arrayBuffer());
+  const chunk = inflated(`chunk-${Math.floor(row / report.itemsAChunk)}`);
+  const planes = new Uint8Array(await chunk.arrayBuffer());
 
   const width = Math.max(...Object.values(report.layout).flat());
   const first = (row % report.itemsAChunk) * width;
