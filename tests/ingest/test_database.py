@@ -47,6 +47,8 @@ def test_when_a_query_has_colons_and_percents_then_it_runs_as_written(url):
     [
         ((), {"table": "erp.Sales Line"}, "Did you mean 'Sales Lines'"),
         ((), {"query": "SELECT nothing"}, "does not exist"),
+        ((), {"query": "SELECT closed, locked, timeout"}, "does not exist"),
+        (("/postgres", "/elsewhere"), {"table": "x"}, "does not exist"),
         ((), {"query": """SELECT * FROM erp."Sales Lines" FOR UPDATE"""}, "read-only"),
         (("%2Frd", "wrong"), {"table": "x"}, "authentication failed"),
         (("%40w%2F", "@w"), {"table": "x"}, "%40"),
@@ -65,6 +67,29 @@ def test_when_the_server_is_down_then_it_is_not_called_bad_input():
     with pytest.raises(ShelfcastError, match="refused") as caught:
         read(f"postgresql://ana:pw@127.0.0.1:{free_port()}/erp", table="sales")
     assert not isinstance(caught.value, InputError)
+
+
+@pytest.mark.parametrize(
+    "query",
+    [
+        "SELECT pg_terminate_backend(pg_backend_pid())",
+        "SELECT pg_cancel_backend(pg_backend_pid()), pg_sleep(60)",
+    ],
+)
+def test_when_the_server_ends_the_query_then_it_is_not_called_bad_input(url, query):
+    with pytest.raises(ShelfcastError, match="Cannot read") as caught:
+        read(url, query=query)
+    assert caught.type is ShelfcastError
+
+
+def test_when_the_server_has_too_many_clients_then_it_is_not_called_bad_input(url):
+    import psycopg
+
+    with psycopg.connect(url, autocommit=True) as admin:
+        admin.execute("CREATE ROLE crowded LOGIN PASSWORD 'hunter2' CONNECTION LIMIT 0")
+    with pytest.raises(ShelfcastError, match="too many connections") as caught:
+        read(f"postgresql://crowded:hunter2@{url.partition('@')[2]}", table="sales")
+    assert caught.type is ShelfcastError
 
 
 def test_when_sqlite_has_one_table_then_it_needs_no_name(tmp_path):

@@ -3,17 +3,17 @@
 import re
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote, unquote
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from shelfcast.errors import InputError, ShelfcastError, did_you_mean
+from shelfcast.errors import InputError, did_you_mean
 from shelfcast.ingest.formats.columnar import EXTRACT
 from shelfcast.ingest.report import some
 from shelfcast.ingest.table import column_names, text_table
 from shelfcast.settings.data import DataSettings
-from shelfcast.util.redaction import _IN_QUERY, _IN_USER, redact
+from shelfcast.util.databases import database_failure, open_engine
+from shelfcast.util.redaction import redact
 
 _ROWS = 100_000
 _URL = re.compile(r"[a-zA-Z][\w+.-]+://")
@@ -25,52 +25,22 @@ def is_url(source: str) -> bool:
 
 def extract(url: str, data: DataSettings, path: Path) -> None:
     """Copy the table or the query's result to a Parquet file."""
-    from sqlalchemy import exc
+    from sqlalchemy.exc import SQLAlchemyError
 
-    shown = redact(url)
     try:
         _extract(url, data, path)
         return
-    except InputError:
-        raise
-    except ImportError as error:
-        package = "shelfcast[postgres]" if url.startswith("postgres") else error.name
-        failure: Exception = InputError(f"Reading {shown} needs a driver: pip install '{package}'")
-    except (exc.ArgumentError, ValueError):
-        failure = InputError(
-            f"{shown} is not a database URL such as postgresql://user:password@host/database. "
-            "Write an @ in a password as %40. Files must be on a local or mounted disk."
-        )
-    except exc.SQLAlchemyError as error:
-        cause = _scrub(str(getattr(error, "orig", error)), url).strip().partition("\n")[0]
-        # A server that is down may be back for the next try; a wrong password will not be.
-        passing = re.search(
-            r"refused|time(d )?out|closed|starting up|shutting|Lost|locked|Temporary", cause
-        )
-        failure = (ShelfcastError if passing else InputError)(f"Cannot read {shown}: {cause}")
+    except SQLAlchemyError as error:
+        failure = database_failure(error, url, "Cannot read")
     # Raised out here so that the driver's error, which may quote the URL, is not chained to it.
     raise failure
 
 
-def _scrub(message: str, url: str) -> str:
-    for pattern in (_IN_USER, _IN_QUERY):
-        for _, secret in pattern.findall(url):
-            for form in filter(None, (secret, unquote(secret), quote(secret, safe=""))):
-                message = message.replace(form, "***")
-    return redact(message)
-
-
 def _extract(url: str, data: DataSettings, path: Path) -> None:
-    import sqlalchemy as sql
-
-    address = sql.make_url(url)
-    if "@" in (address.host or ""):
-        raise ValueError("unescaped @")
-    if address.drivername in ("postgres", "postgresql"):
-        address = address.set(drivername="postgresql+psycopg")
-    if address.get_backend_name() == "sqlite" and not Path(address.database or "").is_file():
-        raise InputError(f"There is no database file {address.database}.")
-    with sql.create_engine(address, poolclass=sql.NullPool).connect() as connection:
+    engine = open_engine(url)
+    if engine.name == "sqlite" and not Path(engine.url.database or "").is_file():
+        raise InputError(f"There is no database file {engine.url.database}.")
+    with engine.connect() as connection:
         if connection.dialect.name == "postgresql":
             connection.execution_options(postgresql_readonly=True)
         query = _query(connection, data, redact(url))
