@@ -11,6 +11,7 @@ from typing import TextIO
 
 from shelfcast.errors import InputError, ShelfcastError
 from shelfcast.util import progress
+from shelfcast.util.log_file import bounded
 
 log = logging.getLogger("shelfcast")
 
@@ -19,7 +20,7 @@ _SECONDS_BETWEEN_LINES = 15
 
 @contextmanager
 def quietly(log_file: Path) -> Iterator[None]:
-    """Show only progress. What libraries and child processes print goes to the log.
+    """Show only progress and notes. What libraries and child processes print goes to the log.
 
     An unexpected error leaves its traceback there, and comes out as a one-line `ShelfcastError`.
     """
@@ -31,7 +32,13 @@ def quietly(log_file: Path) -> Iterator[None]:
         raise InputError(
             f"Cannot write to {log_file.parent}: {error.strerror}. Choose another --workspace."
         ) from None
-    with _redirected(sink) as terminal, _logging_to(sink), progress.watched_by(_Ticker(terminal)):
+    with (
+        bounded(log_file),
+        _redirected(sink) as terminal,
+        _logging_to(sink),
+        _showing_notes(terminal),
+        progress.watched_by(_Ticker(terminal)),
+    ):
         try:
             yield
         except ShelfcastError as error:
@@ -82,6 +89,18 @@ def _logging_to(sink: TextIO) -> Iterator[None]:
         log.removeHandler(handler)
         log.setLevel(before[0])
         log.propagate = before[1]
+
+
+@contextmanager
+def _showing_notes(terminal: TextIO) -> Iterator[None]:
+    handler = logging.StreamHandler(terminal)
+    over_the_ticker = "\r\033[K" if terminal.isatty() else ""
+    handler.setFormatter(logging.Formatter(f"{over_the_ticker}Note: %(message)s"))
+    progress.notes.addHandler(handler)
+    try:
+        yield
+    finally:
+        progress.notes.removeHandler(handler)
 
 
 class _Ticker:
