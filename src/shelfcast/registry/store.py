@@ -1,16 +1,17 @@
 """The connection to MLflow."""
 
 import os
-import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from shelfcast.errors import InputError, ShelfcastError
+from shelfcast.errors import ShelfcastError
+from shelfcast.registry import database
 from shelfcast.settings import Settings
-from shelfcast.util.files import replacing
+from shelfcast.util import progress
+from shelfcast.util.databases import database_failure, open_engine
 from shelfcast.util.redaction import redact
 
 # MLflow would keep trying a dead server for minutes, in silence. The flow does the retrying.
@@ -20,12 +21,6 @@ _ENVIRONMENT = {
     "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
     "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
 }
-_LOCATIONS = (
-    ("experiments", "artifact_location"),
-    ("runs", "artifact_uri"),
-    ("model_versions", "source"),
-    ("model_versions", "storage_location"),
-)
 
 
 class Store:
@@ -34,9 +29,9 @@ class Store:
     def __init__(self, settings: Settings) -> None:
         self.name = settings.registry.name
         self._database = settings.workspace.resolve() / "mlflow.db"
-        self._artifacts = self._database.with_name("mlartifacts").as_uri()
+        self._artifacts = self._database.with_name("mlartifacts")
         self._given = settings.registry.tracking_uri or os.environ.get("MLFLOW_TRACKING_URI")
-        self.uri = self._given or _sqlite_uri(self._database)
+        self.uri = self._given or database.sqlite_uri(self._database)
 
     @property
     def is_empty(self) -> bool:
@@ -55,6 +50,9 @@ class Store:
         try:
             yield self._client
         except (MlflowException, RequestException, SQLAlchemyError) as error:
+            for each in (error, error.__cause__):  # MLflow wraps the errors of its database
+                if isinstance(each, SQLAlchemyError):
+                    raise database_failure(each, self.uri, "Cannot use MLflow at") from None
             cause = redact(str(error)).strip().partition("\n")[0]
             if "Max retries exceeded" in cause:
                 cause = "it does not answer"
@@ -62,51 +60,41 @@ class Store:
 
     @cached_property
     def experiment(self) -> str:
+        """The experiment's ID. A deleted one is restored, as MLflow keeps its name taken."""
         with self.connected() as client:
             if found := client.get_experiment_by_name(self.name):
+                if found.lifecycle_stage == "deleted":
+                    client.restore_experiment(found.experiment_id)
+                    progress.note(
+                        f"The MLflow experiment '{self.name}' was deleted, and has been restored "
+                        "with its runs. To start another, set registry.name."
+                    )
                 return str(found.experiment_id)
             # A server knows where its artifacts go. A bare database would use the current folder.
-            location = self._artifacts if self._is_database else None
+            location = self._artifacts.as_uri() if self._is_database else None
             return str(client.create_experiment(self.name, location))
 
     @property
     def _is_database(self) -> bool:
         return self.uri.startswith(("sqlite", "postgresql", "mysql", "mssql"))
 
+    @property
+    def _is_the_workspaces(self) -> bool:
+        """Whether it is the workspace's database, which MLFLOW_TRACKING_URI may name too."""
+        if not self.uri.startswith("sqlite"):
+            return False
+        return Path(open_engine(self.uri).url.database or "").resolve() == self._database.resolve()
+
     @cached_property
     def _client(self) -> Any:
         from mlflow import MlflowClient
-        from sqlalchemy import NullPool, create_engine
 
-        if self.is_empty:
-            _create(self._database)
-        elif not self._given:
-            self._follow_a_move()
-        elif self._is_database:
-            try:
-                create_engine(self.uri, poolclass=NullPool).connect().close()
-            except ImportError as error:
-                raise InputError(f"{redact(self.uri)} needs the driver {error.name}.") from None
+        if not self._is_the_workspaces:
+            if self._is_database:
+                database.require_current(self.uri)
+        elif self._database.exists():
+            database.migrate(self._database)
+            database.follow_a_move(self._database, self.name, self._artifacts)
+        else:
+            database.create(self._database)
         return MlflowClient(self.uri, self.uri)
-
-    def _follow_a_move(self) -> None:
-        """MLflow's locations are absolute: a copied workspace would use the original's files."""
-        with closing(sqlite3.connect(self._database, timeout=60)) as database, database:
-            query = "SELECT artifact_location FROM experiments WHERE name = ?"
-            (old,) = database.execute(query, [self.name]).fetchone() or [self._artifacts]
-            if old != self._artifacts and self._database.with_name("mlartifacts").is_dir():
-                for table, column in _LOCATIONS:
-                    update = f"UPDATE {table} SET {column} = replace({column}, ?, ?)"
-                    database.execute(update, [old, self._artifacts])
-
-
-def _create(database: Path) -> None:
-    """Aside, because MLflow cannot open a database whose creation was interrupted."""
-    from mlflow import MlflowClient
-
-    with replacing(database) as scratch:
-        MlflowClient(_sqlite_uri(scratch)).search_experiments(max_results=1)
-
-
-def _sqlite_uri(database: Path) -> str:
-    return "sqlite:///" + database.as_posix().replace("%", "%25").replace("?", "%3F")

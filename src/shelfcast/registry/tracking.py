@@ -82,9 +82,11 @@ class Runs:
         from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
         with self.store.connected() as client:
-            location = client.get_run(run_id).info.artifact_uri
-            get_artifact_repository(location, tracking_uri=self.store.uri).delete_artifacts()
-            client.set_tag(run_id, "pruned", "True")
+            run = client.get_run(run_id).info
+            artifacts = get_artifact_repository(run.artifact_uri, tracking_uri=self.store.uri)
+            artifacts.delete_artifacts()
+            if run.lifecycle_stage == "active":  # one that was deleted in the UI takes no tag
+                client.set_tag(run_id, "pruned", "True")
 
 
 def _texts(values: Mapping[str, Any]) -> dict[str, str]:
