@@ -96,7 +96,8 @@ services:
   dask-worker:
     <<: *shelfcast
     profiles: [cluster]
-    command: [dask, worker, "tcp://dask-scheduler:8786", --nthreads=1, --no-dashboard]
+    # Dask's default limit is the memory divided by the cores, and a worker pauses as it nears it.
+    command: [dask, worker, "tcp://dask-scheduler:8786", --nthreads=1, --memory-limit=0, --no-dashboard]
     volumes: ["workspace:/workspace"]
     depends_on: [dask-scheduler]
     deploy:

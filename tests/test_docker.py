@@ -25,6 +25,10 @@ def test_when_the_worker_starts_then_dask_workers_share_its_workspace():
         assert f"workspace:{settings.workspace}" in SERVICES[name]["volumes"]
 
 
+def test_when_a_dask_worker_starts_then_it_has_no_memory_limit_to_pause_at():
+    assert "--memory-limit=0" in SERVICES["dask-worker"]["command"]
+
+
 def test_when_an_image_is_built_then_its_files_exist_and_it_does_not_run_as_root():
     dockerfile = (DOCKER / "Dockerfile").read_text()
     allowed = re.findall(r"^!(.*)", (DOCKER / "Dockerfile.dockerignore").read_text(), re.MULTILINE)

@@ -2,16 +2,46 @@ import shutil
 from contextlib import ExitStack
 
 import pytest
-from shop import MODELS, Shop, assignments, free_port, ledger, read_until, refusing_port
+from shop import MODELS, Shop, assignments, eventually, free_port, ledger, read_until, refusing_port
 
 from shelfcast.errors import ShelfcastError
 from shelfcast.flows.runtime import cluster
 from shelfcast.settings import load_settings
-from shelfcast.util import parallel, progress
+from shelfcast.util import machine, parallel, progress
+from shelfcast.util.cache import key_of
 
 pytestmark = pytest.mark.xdist_group("flow")
 
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+
+
+def check_keys_follow_the_workers(client, settings):
+    def add_gpu():
+        machine.gpus = lambda: ["GPU"]
+        machine.description.cache_clear()
+
+    local = key_of("fit")
+    with cluster.workers(settings):
+        assert key_of("fit") == local
+        client.run(add_gpu)
+        with pytest.raises(ShelfcastError, match="other code, libraries or devices"):
+            parallel.run(abs, [1])
+    with cluster.workers(settings):
+        assert (parallel.run(abs, [-1]), key_of("fit") != local) == ([1], True)
+
+
+def check_a_paused_worker_is_given_up(client, settings):
+    def limit_memory(size, status):
+        client.run(lambda dask_worker: setattr(dask_worker.memory_manager, "memory_limit", size))
+        (worker,) = client.nthreads()
+        eventually(lambda: client.scheduler_info()["workers"][worker]["status"] == status)
+
+    with pytest.raises(ShelfcastError, match="they paused"), cluster.workers(settings):
+        limit_memory(1, "paused")
+        parallel.run(abs, [1])
+    with pytest.raises(ShelfcastError, match="no running worker"), cluster.workers(settings):
+        pass
+    limit_memory(2**50, "running")
 
 
 def test_when_a_worker_is_killed_mid_run_then_the_forecast_is_as_on_one_machine(
@@ -54,8 +84,10 @@ def test_when_a_worker_is_killed_mid_run_then_the_forecast_is_as_on_one_machine(
         assert result.code == 0, result.err
         assert len(client.nthreads()) == 1
 
-        monkeypatch.setattr(cluster, "_SECONDS_WITHOUT_WORKERS", 2)
+        monkeypatch.setattr(cluster, "_SECONDS_WITHOUT_WORKERS", 1)
         settings = load_settings(overrides={"cluster": address, "workspace": tmp_path})
+        check_keys_follow_the_workers(client, settings)
+        check_a_paused_worker_is_given_up(client, settings)
         with pytest.raises(ShelfcastError, match="lost its workers"), cluster.workers(settings):
             workers[1].kill()
             parallel.run(abs, [1])

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from shelfcast.util import machine
 from shelfcast.util.files import replacing
 
 
@@ -47,9 +48,9 @@ class Cache:
 
 
 def key_of(*parts: object) -> str:
-    """A key for arrays and values with a stable `repr`, valid for this version of the code."""
+    """A key for arrays and values with a stable `repr`, valid for this code on these machines."""
     digest = hashlib.sha256(source_hash().encode())
-    for part in parts:
+    for part in (machine.in_use(), *parts):
         digest.update(part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode())
         digest.update(b"\0")
     return digest.hexdigest()[:32]

@@ -1,9 +1,7 @@
 """XGBoost as a regressor, on whichever device the settings ask for."""
 
-import ctypes
 import json
 import logging
-import sys
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
@@ -12,6 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from shelfcast.models.features.loglinear import LogLinear
+from shelfcast.util.machine import gpus
 
 log = logging.getLogger(__name__)
 
@@ -91,16 +90,6 @@ def device(accelerator: str) -> str:
 
 
 def _has_cuda() -> bool:
-    """Asks the driver, since importing PyTorch to find out would take seconds."""
     import xgboost
 
-    if not xgboost.build_info().get("USE_CUDA"):
-        return False
-    try:
-        driver = ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
-    except OSError:
-        return False
-    count = ctypes.c_int()
-    return (
-        not (driver.cuInit(0) or driver.cuDeviceGetCount(ctypes.byref(count))) and count.value > 0
-    )
+    return bool(xgboost.build_info().get("USE_CUDA") and gpus())
