@@ -1,18 +1,20 @@
 """The retrain as a Prefect deployment, served by this process."""
 
-import asyncio
 import os
-from datetime import datetime
+from contextlib import suppress
+from datetime import UTC, datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from prefect import flow
+from prefect.logging.handlers import APILogHandler
 from prefect.schedules import Cron
 from prefect.types.entrypoint import EntrypointType
 from pydantic import BaseModel
 
-from shelfcast.errors import InputError
+from shelfcast.errors import InputError, ShelfcastError
 from shelfcast.flows.retrain import retrain
+from shelfcast.flows.runtime import recovery
 from shelfcast.flows.runtime.server import Server
 from shelfcast.runs.failures import reporting_failure
 from shelfcast.runs.preflight import check_files, check_settings
@@ -40,33 +42,41 @@ def scheduled_retrain() -> None:
     handover = _Handover.model_validate_json(os.environ[_HANDOVER])
     settings = handover.settings
     os.chdir(handover.folder)
+    workspace = Workspace(settings.workspace)
+    progress.notes.addHandler(APILogHandler())  # nobody sees this terminal, so in the dashboard
     with (
         reporting_failure(settings),
-        Workspace(settings.workspace).locked(),
+        workspace.locked(),
         started(settings, handover.choices) as run,
     ):
+        recovery.close_killed_runs(workspace)
         print("\n".join(retrain.fn(run)))  # as this flow run, not as a subflow
 
 
 def serve(settings: Settings, server: Server, choices: dict[str, list[str]] | None = None) -> None:
-    """Until interrupted. The schedule is paused while nothing serves it."""
-    schedule = settings.schedule
+    """Serve until interrupted. The schedule is paused while nothing serves it."""
+    schedule, workspace = settings.schedule, Workspace(settings.workspace)
+    deployment = f"{retrain.name}/{settings.registry.name}"
     check_settings(settings)
     first = _next_run(schedule)
     try:
         check_files(settings)
     except InputError as error:  # not fatal: the first export may be yet to come
-        progress.announce(f"Warning: a run would fail now. {error}")
+        progress.note(f"A run would fail now. {error}")
     server.wait()
+    with suppress(ShelfcastError), workspace.locked():  # a live run has already done it
+        recovery.close_killed_runs(workspace, pending=True)
+    recovery.make_up_missed_run(workspace, deployment)
     handover = _Handover(folder=Path.cwd(), settings=settings, choices=choices)
     os.environ[_HANDOVER] = handover.model_dump_json(exclude_unset=True)
     progress.announce(
-        f"Serving {retrain.name}/{settings.registry.name} through {redact(server.url)}. "
+        f"Serving {deployment} through {redact(server.url)}. "
         f"The next run is at {first:%Y-%m-%d %H:%M} ({schedule.timezone}). Stop with Ctrl-C."
     )
     scheduled_retrain.serve(
         settings.registry.name,
         schedule=Cron(schedule.cron, timezone=schedule.timezone),
+        tags=[recovery.workspace_tag(workspace)],
         limit=1,
         print_starting_message=False,
         entrypoint_type=EntrypointType.MODULE_PATH,
@@ -74,15 +84,12 @@ def serve(settings: Settings, server: Server, choices: dict[str, list[str]] | No
 
 
 def _next_run(schedule: ScheduleSettings) -> datetime:
-    from prefect.server.schemas.schedules import CronSchedule
-
     try:
         zone = ZoneInfo(schedule.timezone)
     except (KeyError, ValueError, OSError):
         raise InputError(f"'{schedule.timezone}' is not a time zone like Europe/Lisbon.") from None
     try:
-        dates = CronSchedule(cron=schedule.cron, timezone=schedule.timezone).get_dates(n=1)
-        first: datetime = asyncio.run(dates)[0]
+        first = recovery.next_due(schedule.cron, schedule.timezone, datetime.now(UTC))
     except (ValueError, IndexError):
         raise InputError(
             f"'{schedule.cron}' is not a schedule. Give minute, hour, day, month and weekday, "

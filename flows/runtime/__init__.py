@@ -1,1 +1,1 @@
-"""What the flows run on: the local server, the cluster, and retries."""
+"""What the flows run on: the local server, the cluster, retries and recovery."""

@@ -1,4 +1,6 @@
 import signal
+import sqlite3
+from contextlib import closing
 
 import httpx
 import pytest
@@ -69,7 +71,7 @@ def test_when_a_schedule_cannot_work_then_it_is_refused_at_once(shop, flags, mes
     assert message in result.err
 
 
-def test_when_a_run_is_killed_then_its_server_ends_too(tmp_path, monkeypatch):
+def test_when_a_run_is_killed_then_its_server_ends_and_the_next_tidies_up(tmp_path, monkeypatch):
     import psutil
 
     monkeypatch.delenv("PREFECT_API_URL", raising=False)
@@ -81,3 +83,18 @@ def test_when_a_run_is_killed_then_its_server_ends_too(tmp_path, monkeypatch):
     eventually(lambda: not server.is_running() or server.status() == psutil.STATUS_ZOMBIE)
     with shop.workspace.locked():
         assert shop.workspace.runs()[0][1].status == "unfinished"
+
+    with closing(sqlite3.connect(shop.workspace.prefect / "prefect.db", timeout=60)) as history:
+        for days in (360, 370):
+            history.execute(
+                "INSERT INTO flow_run (name, flow_id, state_type, end_time) "
+                "SELECT ?, id, 'COMPLETED', datetime('now', ?) FROM flow",
+                [f"{days} days old", f"-{days} days"],
+            )
+        history.commit()
+        with shop.process("run", "sales.csv", *MODELS) as run:
+            read_until(run, "was killed. Prefect now shows it as crashed")
+            read_until(run, "] carry")
+            runs = history.execute("SELECT name, state_type FROM flow_run").fetchall()
+    name = shop.latest.root.name
+    assert sorted(runs) == [(name, "CRASHED"), (name, "RUNNING"), ("360 days old", "COMPLETED")]

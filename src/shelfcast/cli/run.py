@@ -17,6 +17,8 @@ def run(arguments: Namespace) -> None:
         choices = choices_from(arguments)
         with reporting_failure(settings), started(settings, choices) as run, server.connected():
             from shelfcast.flows.retrain import retrain
+            from shelfcast.flows.runtime.recovery import taking_over
 
-            summary = retrain(run)
+            with taking_over(workspace):
+                summary = retrain(run)
     print("\n".join(summary))
