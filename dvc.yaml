@@ -43,6 +43,7 @@ stages:
     - data/interim/panel
     params:
     - tags
+    - outliers
     outs:
     - data/interim/tags.parquet
   monitor:

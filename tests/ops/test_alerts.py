@@ -3,6 +3,7 @@ import pandas as pd
 
 from pipeline import settings_with, train
 from shelfcast.runs.results import read_alerts
+from shelfcast.util.files import read_json
 from support import make_panel, mixed_panel
 
 
@@ -13,7 +14,9 @@ def test_when_items_need_a_look_then_they_are_listed_by_what_is_at_stake(tmp_pat
     sales[2, -8:] += 100
     sales[3, np.arange(120) % 52 >= 10] = 0  # its season has ended, as it does each year
     panel = make_panel(sales, price=[1, 10, 1, 1, 1, 1])
-    alerts = read_alerts(train(panel, tmp_path, settings_with(models="naive"), last="alert"))
+    alerts = read_alerts(run := train(panel, tmp_path, settings_with(models="naive"), last="alert"))
+    assert abs(read_json(run.metrics)["bias"]) < 0.1
+    assert "leaves out 1 item with a suspect" in read_json(run.selection_report)["notices"][0]
     assert list(zip(alerts["item"], alerts["kind"], strict=True)) == [
         ("item1", "sudden stop"),
         ("item0", "suspect value"),

@@ -35,7 +35,7 @@ def compare_runs(name_a: str, name_b: str, *, settings: Settings) -> list[str]:
 
 def accuracy_lines(a: Backtest, b: Backtest, select: SelectSettings) -> list[str]:
     """A paired test over the items that both audits scored."""
-    a, b = (audit.take(audit.models[SELECTED].ran).scored for audit in (a, b))
+    a, b = (audit.credible.take(audit.models[SELECTED].ran).scored for audit in (a, b))
     shared = pd.Index(a.tags["item"]).intersection(pd.Index(b.tags["item"]))
     if shared.empty:
         return ["Accuracy: the two audits share no item, so they cannot be compared."]

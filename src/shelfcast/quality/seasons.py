@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from dateutil.easter import easter
 
-from shelfcast.ingest.side_tables.public_holidays import count_holidays, public_holidays
+from shelfcast.ingest.side_tables.public_holidays import public_holidays
 from shelfcast.panel import Panel
 
 _USUAL_PERIODS = 8
@@ -50,14 +50,8 @@ def excuse_for_low(
         return "it may be a holiday shutdown"
     if not len(year_ago) and _touches(days, "07-15", "08-25"):
         return "it may be a summer shutdown"
-    if (
-        holidays
-        and count_holidays(
-            public_holidays(holidays, panel.calendar, panel.n_periods),
-            panel.calendar,
-            panel.n_periods,
-        )[-1]
-    ):
+    days_off = public_holidays(holidays, panel.calendar, panel.n_periods) if holidays else {}
+    if any(day.date() in days_off for day in days):
         return "it has a public holiday"
     few = selling < 10 and (len(earlier) < _USUAL_PERIODS or (earlier < 2 * limit).any())
     if few or (len(earlier) and np.mean(earlier < limit) > 0.08):

@@ -18,7 +18,10 @@ from shelfcast.util.files import read_json, replacing, write_json
 
 def compare(run: RunFolder, settings: Settings) -> None:
     """Compare the models, the strategies and the hyperparameters."""
-    rivals, recipe = without_incumbent(Backtest.read(run.backtest)), Recipe.read(run.challenger)
+    rivals, recipe = (
+        without_incumbent(Backtest.read(run.backtest)).credible,
+        Recipe.read(run.challenger),
+    )
     audit = rivals.audit
     audit = replace(audit, models={**Backtest.read(run.audit).models, **audit.models})
     metrics, by = all_metrics(settings.select.under_weight), settings.select.metric

@@ -5,6 +5,7 @@ from dataclasses import replace
 from shelfcast.backtest import INCUMBENT, SELECTED, Backtest
 from shelfcast.evaluate.backtesting import incumbent_for
 from shelfcast.evaluate.windows import shortfalls
+from shelfcast.ingest.report import counted
 from shelfcast.panel import read_panel
 from shelfcast.runs.folder import RunFolder
 from shelfcast.runs.warm_start import TrainingPlan, WarmStart
@@ -37,6 +38,10 @@ def select(run: RunFolder, settings: Settings) -> None:
         )
     if warning := decision.metric_warning(tested, settings):
         notices.append(warning)
+    if suspect := int(audit.tags["suspect"].sum()):
+        notices.append(
+            f"The audit leaves out {counted(suspect, 'item')} with a suspect value in it."
+        )
     if untrusted := int(errors["untrusted"].sum()):
         notices.append(
             f"{untrusted:,} items are untrusted: over the error limit, or too new to test."

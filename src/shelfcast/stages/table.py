@@ -51,7 +51,7 @@ STAGES = (
         deps=(Files.panel, Files.ingest_report, Files.last_panel, Files.last_ingest_report),
         outs=(Files.quality_report, Files.data_docs),
     ),
-    Stage(tag, params=("tags",), deps=(Files.panel,), outs=(Files.tags,)),
+    Stage(tag, params=("tags", "outliers"), deps=(Files.panel,), outs=(Files.tags,)),
     Stage(monitor, deps=(Files.panel, Files.issued), outs=(Files.realised,)),
     Stage(
         split,
