@@ -22,6 +22,7 @@ from tasks import Task
 
 from shelfcast.registry.store import Store
 from shelfcast.registry.versions import Versions
+from shelfcast.runs.stage import Stage
 from shelfcast.runs.workspace import Workspace
 from shelfcast.settings import load_settings
 from shelfcast.stages.table import STAGES
@@ -114,12 +115,13 @@ class Replay:
             week, name, (code, self.versions.champion().number) == (exit_code, before), seconds
         )
 
-    def killed(self, week: int, stage: str) -> None:
-        code, seconds = self.run(self.exports.of(week), kill_at=f"] {stage}\n")
+    def killed(self, week: int, stage: Stage) -> None:
+        contest = ["--set=policy.full_every=1"] * stage.contest  # or it may not run at all
+        code, seconds = self.run(self.exports.of(week), *contest, kill_at=f"] {stage.name}\n")
         # It may have got to publish before the signal came.
         if self.read("forecast.csv")["date"].min() > self.exports.dates[week - 1]:
             self.published_week = week
-        self.check(week, f"killed in {stage}", code < 0, seconds)
+        self.check(week, f"killed in {stage.name}", code < 0, seconds)
 
     def outage(self, week: int) -> None:
         self.database.parent.rename(away := self.folder / "away")
@@ -197,7 +199,7 @@ def _children_cpu() -> float:
 
 
 def play(replay: Replay) -> None:
-    kills = dict(enumerate((stage.name for stage in STAGES), start=28))
+    kills = dict(enumerate(STAGES, start=28))
     for week in range(1, WEEKS + 1):
         sales = replay.exports.of(week)
         if bad := {
