@@ -12,9 +12,9 @@ from shelfcast.ingest.aggregation.timeline import Timeline
 from shelfcast.ingest.formats.sources import Source, open_tables
 from shelfcast.ingest.layout.shape import Layout
 from shelfcast.ingest.layout.survey import Columns
-from shelfcast.ingest.report import UNREADABLE, Tally, counted, some
+from shelfcast.ingest.report import Tally, counted, some
 from shelfcast.ingest.side_tables.covariates import side_days
-from shelfcast.ingest.side_tables.matching import Side
+from shelfcast.ingest.side_tables.matching import Side, refuse_unreadable
 from shelfcast.ingest.table import Coded, Table, code_texts
 from shelfcast.ingest.values.numbers import Evidence
 from shelfcast.settings.data import DataSettings
@@ -51,9 +51,7 @@ def _events(table: Table, labels: pd.DataFrame, settings: Settings, tally: Tally
         raise InputError(
             f"{table.name} has a header but no events. Add some, or unset data.events."
         )
-    for file, line, reason, text in table.tally.listed:
-        if reason in UNREADABLE:
-            raise InputError(f"{file}, line {line}: {reason}: {text[:120]}. Correct that row.")
+    refuse_unreadable(table)
     columns = Columns(table, batches[0].cells)
     coded = {n: [Coded.of(batch.cells[n]) for batch in batches] for n in table.columns}
     cells = pd.DataFrame(

@@ -89,14 +89,19 @@ def _read(
     elif ours.columns.empty:
         raise columns.error(f"has no item column. Call it '{keys.columns[-1]}', as in the sales.")
     batches = list(data_batches(table, first, layout))
-    for file, line, reason, text in table.tally.listed:
-        if reason in UNREADABLE:
-            raise InputError(f"{file}, line {line}: {reason}: {text[:120]}. Correct that row.")
+    refuse_unreadable(table)
     if not batches:
         raise NoRowsError(f"{table.name} has a header but no rows. Check the export that wrote it.")
     cells = pa.concat_tables(batch.cells for batch in batches)
     lines = np.concatenate([batch.lines for batch in batches])
     return Side(table, columns, layout, cells, lines, style(first, layout), ours)
+
+
+def refuse_unreadable(table: Table) -> None:
+    """Stop at a row that could not be read: unlike a sale, it cannot just be set aside."""
+    for file, line, reason, text in table.tally.listed:
+        if reason in UNREADABLE:
+            raise InputError(f"{file}, line {line}: {reason}: {text[:120]}. Correct that row.")
 
 
 def _matching(columns: Columns, keys: pd.DataFrame, groups: pd.DataFrame | None) -> pd.DataFrame:
