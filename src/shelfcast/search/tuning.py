@@ -49,8 +49,8 @@ class Tuning:
     winners: pd.DataFrame
 
     @classmethod
-    def without_search(cls, tuned: Tuned) -> "Tuning":
-        return cls(tuned, pd.DataFrame(columns=TRIAL_COLUMNS), pd.DataFrame(columns=WINNER_COLUMNS))
+    def without_search(cls) -> "Tuning":
+        return cls({}, pd.DataFrame(columns=TRIAL_COLUMNS), pd.DataFrame(columns=WINNER_COLUMNS))
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +74,7 @@ def tune(
     settings = runner.settings
     names = _tunable(runner)
     if not names or not windows.validation:
-        return Tuning.without_search({})
+        return Tuning.without_search()
     if settings.search.gap >= windows.validation[-1]:
         raise InputError(
             f"search.gap leaves no history to learn from. Set it below {windows.validation[-1]}."
