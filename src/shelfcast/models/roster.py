@@ -17,6 +17,7 @@ _ROSTER = {
     "mean": "baselines:Mean",
     "drift": "baselines:Drift",
     "moving_average": "baselines:MovingAverage",
+    "empirical": "empirical:Empirical",
     "ses": "statistical.smoothing:Ses",
     "holt": "statistical.smoothing:Holt",
     "damped": "statistical.smoothing:Damped",
@@ -53,7 +54,7 @@ _ROSTER = {
 _SIGNED_LEARNERS = ("linear", "elastic_net", "svr", "forest", "xgboost", "mars", "cubist")
 _HYBRIDS = tuple(f"{base}+{learner}" for base in ("arima", "ets") for learner in _SIGNED_LEARNERS)
 # A stored custom model may have one of these names, and then keeps it.
-_ADDED_LATER = ("gp", "pattern")
+_ADDED_LATER = ("gp", "pattern", "empirical")
 # A name becomes part of paths and of MLflow's run and metric names.
 _CUSTOM_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]*")
 

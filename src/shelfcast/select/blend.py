@@ -26,7 +26,7 @@ _PRIOR = {
     "imapa": (0.5, 0.5),
     "tsb": (0.5, 0.5),
     **dict.fromkeys(("naive", "seasonal_naive", "last_year", "mean", "drift"), (_WEAK, _WEAK)),
-    **dict.fromkeys(("moving_average", "croston", "sba"), (_WEAK, _WEAK)),
+    **dict.fromkeys(("moving_average", "empirical", "croston", "sba"), (_WEAK, _WEAK)),
 }
 _UNLISTED = (2.0, 2.0)
 _RARELY, _ALWAYS = 0.35, 0.85  # chances of a sale in a period

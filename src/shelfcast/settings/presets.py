@@ -4,7 +4,7 @@ from typing import Any
 
 _BASELINES = ("naive", "seasonal_naive", "last_year", "mean", "drift", "moving_average")
 _INTERMITTENT = ("croston", "sba", "tsb", "imapa")
-_FAST = (*_BASELINES, *_INTERMITTENT, "xgboost_tweedie", "gp", "pattern")
+_FAST = (*_BASELINES, *_INTERMITTENT, "empirical", "xgboost_tweedie", "gp", "pattern")
 
 PRESETS: dict[str, dict[str, Any]] = {
     "fast": {

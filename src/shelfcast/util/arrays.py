@@ -15,11 +15,13 @@ def fill(values: np.ndarray, otherwise: np.ndarray | float) -> np.ndarray:
     return np.where(np.isnan(values), otherwise, values)
 
 
-def row_mean(values: np.ndarray, weights: np.ndarray | float = 1.0) -> np.ndarray:
+def row_mean(values: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
     """The weighted mean of each row's observed values."""
     observed = ~np.isnan(values)
-    total = (np.where(observed, values, 0.0) * weights).sum(axis=1)
-    return ratio(total, (observed * weights).sum(axis=1))
+    filled = np.where(observed, values, 0.0)
+    if weights is None:
+        return ratio(filled.sum(axis=1), np.count_nonzero(observed, axis=1))
+    return ratio((filled * weights).sum(axis=1), (observed * weights).sum(axis=1))
 
 
 def median_along(values: np.ndarray, axis: int) -> np.ndarray:
@@ -42,8 +44,11 @@ def shifted(values: np.ndarray, periods: int) -> np.ndarray:
 
 def carried_forward(values: np.ndarray) -> np.ndarray:
     """Each gap filled with the last value before it."""
-    columns = np.where(np.isnan(values), 0, np.arange(values.shape[1]))
-    return np.take_along_axis(values, np.maximum.accumulate(columns, axis=1), axis=1)
+    missing, carried = np.isnan(values), values.copy()
+    rows = np.flatnonzero((missing[:, 1:] & ~missing[:, :-1]).any(axis=1))
+    columns = np.maximum.accumulate(np.where(missing[rows], 0, np.arange(values.shape[1])), axis=1)
+    carried[rows] = np.take_along_axis(values[rows], columns, axis=1)
+    return carried
 
 
 def bridged(row: np.ndarray) -> np.ndarray:
@@ -57,3 +62,10 @@ def seeded_subset(size: int, limit: int, seed: int = 0) -> np.ndarray:
     if size <= limit:
         return np.arange(size)
     return np.sort(np.random.default_rng(seed).choice(size, limit, replace=False))
+
+
+def as_slice(rows: np.ndarray) -> np.ndarray | slice:
+    """Positions or a mask as a slice if they are in a row, so that indexing copies nothing."""
+    positions = np.flatnonzero(rows) if rows.dtype == bool else rows
+    in_a_row = len(positions) and (np.diff(positions) == 1).all()
+    return slice(positions[0], positions[-1] + 1) if in_a_row else rows
