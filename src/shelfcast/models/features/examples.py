@@ -16,6 +16,7 @@ from shelfcast.panel import Panel
 Describe = Callable[[History, Rows], Design]
 _MAX_TRAINING_CHUNKS = 4
 _SMALL_BUDGET = 8000
+_ROWS_AN_ITEM, _ROWS_FOR_FEW_ITEMS = 200, 40_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +50,8 @@ def draw_examples(
     # Rows that share a target say much the same, so a small panel needs only so many.
     observed = int(np.count_nonzero(~np.isnan(panel.values)))
     budget = min(budget, max(observed * 3 // 2, _SMALL_BUDGET))
+    # So do the rows of a few long series.
+    budget = min(budget, max(_ROWS_AN_ITEM * panel.n_items, _ROWS_FOR_FEW_ITEMS))
     shuffled = rng.permutation(panel.n_items)
     pieces = list(chunks(panel.n_items, panel.n_periods))[:_MAX_TRAINING_CHUNKS]
     drawn, designs, weights = [], [], []

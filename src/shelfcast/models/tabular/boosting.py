@@ -94,7 +94,10 @@ class XgboostTweedie(Xgboost):
     learner_params: ClassVar[tuple[str, ...]] = (*Xgboost.learner_params, "variance_power")
 
     variance_power: Annotated[float, Field(gt=1, lt=2)] = 1.2
-    l2: NonNegativeFloat = 2000.0
+    trees: PositiveCount = 60
+    learning_rate: Weight = 0.12
+    max_depth: PositiveCount = 5
+    l2: NonNegativeFloat = 1200.0
     max_rows: PositiveCount = 100_000
 
     def _objective(self) -> dict[str, str | float]:
