@@ -149,6 +149,12 @@ def test_when_an_item_is_alone_or_in_other_units_then_its_features_are_the_same(
         pd.testing.assert_frame_equal(ours, together.loc[[code]], rtol=1e-6)
 
 
+def test_when_many_items_share_a_length_then_one_matrix_gives_what_statsmodels_gives_each():
+    panel = mixed_panel(30, 40, "month")
+    together = features(panel)
+    pd.testing.assert_frame_equal(features(panel.take(np.arange(3))), together[:3], rtol=1e-6)
+
+
 @pytest.mark.parametrize(("period", "cycle"), [("day", 7), ("week", 52), ("month", 12)])
 def test_when_items_launch_at_different_times_then_peaks_are_placed_in_the_calendar(period, cycle):
     values = np.tile(10 + np.cos(2 * np.pi * (np.arange(3 * cycle) - 2) / cycle), (2, 1))

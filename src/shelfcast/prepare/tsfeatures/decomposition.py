@@ -1,6 +1,7 @@
 """Trend, season and remainder, as `mstl` in R's forecast package splits them."""
 
 from dataclasses import dataclass
+from functools import lru_cache, partial
 from math import ceil
 
 import numpy as np
@@ -53,8 +54,13 @@ def split(series: np.ndarray, season: int) -> Components:
     n = lengths(series)
     trend, seasonal = np.full((2, *series.shape), np.nan)
     cyclic = (n >= 2 * season) & (season > 1)
-    for row in np.flatnonzero(cyclic):
-        trend[row, : n[row]], seasonal[row, : n[row]] = _stl(series[row, : n[row]], season)
+    for length in np.unique(n[cyclic]).tolist():
+        rows = np.flatnonzero(n == length)
+        spans = series[rows, :length]
+        parts = (
+            spans @ _stl_matrices(length, season) if len(rows) > length / 2 else _stl(spans, season)
+        )
+        trend[rows, :length], seasonal[rows, :length] = parts
     short = ~cyclic & (n >= _MIN_PERIODS)
     if short.any():
         trend[short] = _super_smoother(series[short])
@@ -95,14 +101,21 @@ def _places_in_cycle(calendar: Calendar, n_periods: int) -> np.ndarray:
     return np.minimum(dates.isocalendar()[calendar.period].to_numpy(dtype=float), calendar.season)
 
 
-def _stl(span: np.ndarray, season: int) -> tuple[np.ndarray, np.ndarray]:
+@lru_cache(maxsize=2)
+def _stl_matrices(length: int, season: int) -> np.ndarray:
+    """Without robustness weights STL is linear, so many rows of one length are one product."""
+    return _stl(np.eye(length), season)
+
+
+def _stl(spans: np.ndarray, season: int) -> np.ndarray:
+    """The trends and the seasons of some rows, stacked."""
     from statsmodels.tsa.seasonal import STL
 
     trend_window = ceil(1.5 * season / (1 - 1.5 / _SEASONAL_WINDOW)) | 1
     low_pass_window = (season + 1) | 1
     # R's defaults, which fit at every tenth of a window and are six times faster than statsmodels'.
-    fit = STL(
-        span,
+    stl = partial(
+        STL,
         period=season,
         seasonal=_SEASONAL_WINDOW,
         trend=trend_window,
@@ -111,8 +124,9 @@ def _stl(span: np.ndarray, season: int) -> tuple[np.ndarray, np.ndarray]:
         seasonal_jump=ceil(_SEASONAL_WINDOW / 10),
         trend_jump=ceil(trend_window / 10),
         low_pass_jump=ceil(low_pass_window / 10),
-    ).fit(inner_iter=2, outer_iter=0)
-    return fit.trend, fit.seasonal
+    )
+    fits = [stl(span).fit(inner_iter=2, outer_iter=0) for span in spans]
+    return np.array([[fit.trend for fit in fits], [fit.seasonal for fit in fits]])
 
 
 def _super_smoother(series: np.ndarray) -> np.ndarray:
