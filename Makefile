@@ -9,7 +9,9 @@ PYTEST_FLAGS ?= --numprocesses auto --maxprocesses 4 --dist loadgroup --quiet
 demo: $(INSTALLED)  ## retrain and forecast on the simulated sample
 	@$(BIN)/shelfcast run --workspace workspace/demo
 
+# The tests start many processes, which under PYTHONDONTWRITEBYTECODE would each compile anew.
 test: $(INSTALLED)
+	@$(BIN)/python -m compileall -q src flows
 	$(BIN)/pytest $(PYTEST_FLAGS)
 
 test-lowest: $(LOWEST)/.installed  ## the tests, with every dependency at its lower bound
