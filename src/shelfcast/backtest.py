@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from shelfcast.model import LEVELS
+from shelfcast.util.arrays import as_slice
 from shelfcast.util.files import read_versioned, replacing, write_json
 from shelfcast.util.parquet import read_arrays, write_arrays
 
@@ -35,7 +36,7 @@ class CheckedForecast:
     def ran(self) -> np.ndarray:
         return ~np.isnan(self.mean[:, 0])
 
-    def take(self, rows: np.ndarray) -> "CheckedForecast":
+    def take(self, rows: np.ndarray | slice) -> "CheckedForecast":
         quantiles = None if self.quantiles is None else self.quantiles[rows]
         return CheckedForecast(self.mean[rows], quantiles, self.fell_back[rows])
 
@@ -92,11 +93,13 @@ class Backtest:
         return replace(self, models={key: own for key, own in self.models.items() if key != name})
 
     def take(self, rows: np.ndarray) -> "Backtest":
+        """A run of rows, such as a window, shares this one's arrays."""
+        at = as_slice(rows)
         return replace(
             self,
-            tags=self.tags.iloc[rows].reset_index(drop=True),
-            actual=self.actual[rows],
-            models={name: forecasts.take(rows) for name, forecasts in self.models.items()},
+            tags=self.tags.iloc[at].reset_index(drop=True),
+            actual=self.actual[at],
+            models={name: forecasts.take(at) for name, forecasts in self.models.items()},
         )
 
     def write(self, folder: Path) -> None:

@@ -15,6 +15,7 @@ from shelfcast.util.files import read_versioned, replacing, write_json
 from shelfcast.util.parquet import read_arrays, write_arrays
 
 FORMAT = 1
+_HASHED_CELLS = 250_000  # at a time
 
 # Item columns that describe today's stock position. Models never see them: they were not known
 # at past origins. For the same reason, a price or lead time that has changed keeps its first value,
@@ -146,7 +147,8 @@ class Panel:
         for name, array in (("", self.values), *self.known.items(), *self.past.items()):
             digest.update(f"{name}{array.shape}".encode())
             # NaN has many bit patterns; a hash needs one.
-            digest.update(np.where(np.isnan(array), -np.inf, array).tobytes())
+            for part in np.array_split(array, array.size // _HASHED_CELLS + 1):
+                digest.update(np.where(np.isnan(part), -np.inf, part).tobytes())
         return digest.hexdigest()
 
 

@@ -1,5 +1,6 @@
 import os
 import sys
+import threading
 import time
 from concurrent.futures import BrokenExecutor
 
@@ -38,3 +39,11 @@ def test_when_jobs_run_in_this_process_then_they_get_one_thread_and_the_caller_k
     with threadpool_limits(2), parallel.using(None):
         assert parallel.run(most_blas_threads, [0]) == [1]
         assert most_blas_threads(0) == 2
+
+
+@pytest.mark.parametrize(("jobs", "here"), [(1, True), (2, False)])
+def test_when_work_is_shared_among_threads_then_it_keeps_its_order_and_heeds_jobs(jobs, here):
+    with parallel.using(parallel.local_workers(jobs)):
+        done = parallel.in_threads(lambda n: (n, threading.get_ident()), range(50))
+    assert [n for n, _ in done] == list(range(50))
+    assert {thread == threading.get_ident() for _, thread in done} == {here}

@@ -97,7 +97,7 @@ def run_backtest(
     requests = [
         FitRequest(name, w.training, tuned.get(name, {})) for name in names for w in windows
     ]
-    results = iter(runner.run(requests, label))
+    results = runner.run(requests, label)
     models, logs = {}, {}
     for name in names:
         own = [next(results) for _ in windows]
@@ -112,13 +112,11 @@ def joined(parts: Sequence[CheckedForecast]) -> CheckedForecast:
     """The forecasts of several windows, one after the other."""
     quantiles = None
     if any(part.quantiles is not None for part in parts):
+        blanks = (np.broadcast_to(np.nan, (*part.mean.shape, len(LEVELS))) for part in parts)
+        # Most of a backtest's memory, and seven digits are plenty to choose by.
         quantiles = np.concatenate(
-            [
-                np.full((*part.mean.shape, len(LEVELS)), np.nan)
-                if part.quantiles is None
-                else part.quantiles
-                for part in parts
-            ]
+            [b if p.quantiles is None else p.quantiles for p, b in zip(parts, blanks, strict=True)],
+            dtype=np.float32,
         )
     mean = np.concatenate([part.mean for part in parts])
     return CheckedForecast(mean, quantiles, np.concatenate([part.fell_back for part in parts]))

@@ -10,6 +10,7 @@ from shelfcast.evaluate.backtesting import ModelLog
 from shelfcast.evaluate.metrics import Metric, improvement
 from shelfcast.evaluate.significance import friedman_nemenyi
 from shelfcast.model import LEVELS, SEGMENTS
+from shelfcast.util import parallel
 from shelfcast.util.arrays import ratio
 
 ALL = "all"
@@ -123,12 +124,11 @@ def _scores(part: Backtest, metrics: Mapping[str, Metric], by: str) -> pd.DataFr
     lowest = losses.eq(losses.min(axis=1), axis=0)
     wins = lowest.div(lowest.sum(axis=1).clip(lower=1), axis=0).sum()  # a tie is shared
     ranks = losses.rank(axis=1).mean()
-    rows = []
-    for name, forecasts in part.models.items():
-        if not forecasts.ran.any() and name not in (INCUMBENT, SELECTED):
-            continue
+
+    def row(name: str) -> dict[str, object]:
+        forecasts = part.models[name]
         own = Backtest(part.tags, part.actual, {INCUMBENT: part.models[INCUMBENT], name: forecasts})
-        own = own.take(forecasts.ran)
+        own = own if forecasts.ran.all() else own.take(forecasts.ran)
         judged = {
             of: metrics["wql" if of else "rmsse"].input_from(own.models[name], own.tags)
             for of in (False, True)
@@ -138,19 +138,19 @@ def _scores(part: Backtest, metrics: Mapping[str, Metric], by: str) -> pd.DataFr
         }
         metric = metrics[by]
         incumbent = metric.loss(own, metric.input_from(own.models[INCUMBENT], own.tags))
-        rows.append(
-            {
-                "model": name,
-                "items": len(own.tags),
-                "gain": improvement(incumbent, abs(measured[by][0] - metric.ideal)),
-                "mean_rank": ranks.get(name, np.nan),
-                "wins": wins.get(name, np.nan),
-                "fallbacks": int(forecasts.fell_back.sum()),
-                **{key: value for key, (value, _) in measured.items()},
-                **{f"{key}_left_out": count for key, (_, count) in measured.items()},
-            }
-        )
-    table = pd.DataFrame(rows)
+        return {
+            "model": name,
+            "items": len(own.tags),
+            "gain": improvement(incumbent, abs(measured[by][0] - metric.ideal)),
+            "mean_rank": ranks.get(name, np.nan),
+            "wins": wins.get(name, np.nan),
+            "fallbacks": int(forecasts.fell_back.sum()),
+            **{key: value for key, (value, _) in measured.items()},
+            **{f"{key}_left_out": count for key, (_, count) in measured.items()},
+        }
+
+    names = [n for n, own in part.models.items() if own.ran.any() or n in (INCUMBENT, SELECTED)]
+    table = pd.DataFrame(parallel.in_threads(row, names))
     # A model that ran on only some items met an easier or harder task, so it ranks apart.
     partial = table["items"] < len(part.tags)
     return table.iloc[np.lexsort(((table[by] - metrics[by].ideal).abs(), -table["gain"], partial))]

@@ -1,7 +1,7 @@
 """Running many models at many origins."""
 
 import math
-from collections import Counter, defaultdict
+from collections import Counter, defaultdict, deque
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from hashlib import sha256
@@ -18,6 +18,7 @@ from shelfcast.models import roster
 from shelfcast.models.rule import Rule
 from shelfcast.prepare.training_data import TrainingData
 from shelfcast.settings import Settings
+from shelfcast.util import memory
 from shelfcast.util.cache import Cache
 
 # Batches depend on the items alone, not on the workers, so that cached ones stay valid.
@@ -84,16 +85,20 @@ class ModelRunner:
 
     def run(
         self, requests: Sequence[FitRequest], label: str = "", into: Path | None = None
-    ) -> list[FitResult]:
-        """Fit and forecast every request, in parallel. With `into`, the fits are saved there."""
+    ) -> Iterator[FitResult]:
+        """Fit and forecast every request, in parallel. With `into`, the fits are saved there.
+
+        Each result is put together as it is asked for, so that not all are in memory twice.
+        """
         plans = [list(self._jobs(request, into)) for request in requests]
-        results = iter(run_jobs([job for plan in plans for _, _, job in plan], label))
-        return [
-            gather(
-                request, self.horizon, [(variant, rows, next(results)) for variant, rows, _ in plan]
-            )
-            for request, plan in zip(requests, plans, strict=True)
-        ]
+        results = deque(run_jobs([job for plan in plans for _, _, job in plan], label))
+        parts = [[(variant, rows) for variant, rows, _ in plan] for plan in plans]
+        del plans
+        memory.release()
+        return (
+            gather(request, self.horizon, [(*part, results.popleft()) for part in own])
+            for request, own in zip(requests, parts, strict=True)
+        )
 
     def _jobs(
         self, request: FitRequest, into: Path | None

@@ -5,7 +5,7 @@ import pandas as pd
 
 from shelfcast.ingest.report import counted, some
 from shelfcast.knowledge.life_cycle import ENDED, ENDING
-from shelfcast.models.features.running import chunks
+from shelfcast.models.features.running import over_chunks
 from shelfcast.models.gaps import packed
 from shelfcast.models.pattern.cycles import without_cycles
 from shelfcast.models.pattern.levels import latest_step
@@ -121,22 +121,15 @@ def _stops(panel: Panel) -> pd.DataFrame:
 
 def _shifts(panel: Panel) -> pd.DataFrame:
     """Clear steps of the last months. A season that opens is none, and nor is a promotion."""
-    parts = []
-    for rows in chunks(panel.n_items, panel.n_periods):
+
+    def among(rows: np.ndarray) -> pd.DataFrame:
         part = panel.take(rows)
         step = latest_step(without_cycles(part, 1)[0], panel.calendar.period)
         new = step.clear & (step.age <= panel.calendar.year / 4 + 2) & ~follows_covariates(part, 0)
-        parts.append(
-            _table(
-                "level shift",
-                panel,
-                rows[new],
-                panel.n_periods - step.age[new],
-                step.after[new],
-                step.before[new],
-            )
-        )
-    return pd.concat(parts)
+        starts, after, before = panel.n_periods - step.age[new], step.after[new], step.before[new]
+        return _table("level shift", panel, rows[new], starts, after, before)
+
+    return pd.concat(over_chunks(among, panel))
 
 
 def _unusual(panel: Panel, ahead: np.ndarray) -> pd.DataFrame:

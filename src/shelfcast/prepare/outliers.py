@@ -6,16 +6,16 @@ believed from its second period on. All distances are in logs.
 """
 
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
 
 from shelfcast.models.features.pools import groupings, labels_of
-from shelfcast.models.features.running import chunks
+from shelfcast.models.features.running import over_chunks
 from shelfcast.panel import Panel
 from shelfcast.prepare.events.occasions import occasions
 from shelfcast.util.arrays import carried_forward, ratio, row_mean, shifted
+from shelfcast.util.memo import Memo
 
 _LEAST = np.log(3.0)
 _FEWEST_SALES = 8
@@ -47,34 +47,35 @@ class Outliers(NamedTuple):
         return panel.with_values(values)
 
 
-# A stage asks for the same origins again and again, and a panel never changes.
-_found: WeakKeyDictionary[Panel, dict[int, Outliers]] = WeakKeyDictionary()
+_found = Memo[Outliers]()
 
 
 def find_outliers(panel: Panel, origin: int) -> Outliers:
     """The peaks and dips before an origin that no other year, covariate, event or item explains."""
     known = panel.until(origin, 0)
-    found = _found.setdefault(panel, {})
-    if origin not in found:
-        cells = [_unexplained(known, sign) for sign in (1, -1)]
-        rows, periods = map(np.concatenate, zip(*cells, strict=True))
-        found[origin] = Outliers(rows, periods, _expected(known, rows, periods))
-    return found[origin]
+    return _found.get(known.fingerprint, lambda: _outliers(known))
+
+
+def _outliers(panel: Panel) -> Outliers:
+    cells = [_unexplained(panel, sign) for sign in (1, -1)]
+    rows, periods = map(np.concatenate, zip(*cells, strict=True))
+    return Outliers(rows, periods, _expected(panel, rows, periods))
 
 
 def _unexplained(panel: Panel, sign: int) -> tuple[np.ndarray, np.ndarray]:
     """Peaks for a sign of 1, and dips for -1."""
     if panel.n_periods <= _FEWEST_SALES or not panel.n_items:
         return np.zeros(0, dtype=int), np.zeros(0, dtype=int)
-    parts, together = [], np.zeros(panel.n_periods)
-    for rows in chunks(panel.n_items, panel.n_periods):
-        rise = _rise(
-            panel.values[rows].astype(np.float32), sign, 7 if panel.calendar.period == "day" else 1
-        )
-        together += (rise > _LEAST).sum(axis=0)
+    week = 7 if panel.calendar.period == "day" else 1
+
+    def screened(rows: np.ndarray) -> tuple[np.ndarray, ...]:
+        rise = _rise(panel.values[rows].astype(np.float32), sign, week)
         row, period, excess = _beyond_the_tail(rise)
-        parts.append((rows[row], period, excess))
-    rows, periods, excess = map(np.concatenate, zip(*parts, strict=True))
+        return rows[row], period, excess, (rise > _LEAST).sum(axis=0, keepdims=True)
+
+    parts = over_chunks(screened, panel)
+    rows, periods, excess, counts = map(np.concatenate, zip(*parts, strict=True))
+    together = counts.sum(axis=0)
     crowd = max(_A_CROWD, _CROWD_SHARE * panel.n_items)
     shared = np.bincount(periods)[periods] >= crowd
     shared |= together[periods] >= max(crowd + 2, 10 * together.mean())

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from shelfcast.models.demand import adi_cv2, demand_types
+from shelfcast.models.features.running import over_chunks
 from shelfcast.panel import Panel
 from shelfcast.settings.training import TagSettings
 from shelfcast.util.arrays import carried_forward, ratio, row_mean, shifted
@@ -19,20 +20,28 @@ def tag(panel: Panel, settings: TagSettings, ordinary: Panel | None = None) -> p
 
     Recent behaviour is read from `ordinary`, the sales without the effects of events.
     """
+    recent = ordinary or panel
+    parts = over_chunks(lambda rows: _own(panel.take(rows), recent.take(rows), settings), panel)
+    tags = pd.concat(parts)
+    value = np.nansum(panel.values[:, -panel.calendar.year :], axis=1) * unit_values(panel)
+    tags.insert(1, "abc_class", _abc_classes(panel, value, settings))
+    tags.insert(2, "value", value)
+    return tags
+
+
+def _own(panel: Panel, ordinary: Panel, settings: TagSettings) -> pd.DataFrame:
+    """The tags that do not depend on other items."""
     values = panel.values
     adi, cv2 = adi_cv2(values)
-    value = np.nansum(values[:, -panel.calendar.year :], axis=1) * unit_values(panel)
     types = demand_types(values, settings.adi_limit, settings.cv2_limit, settings.min_periods)
     columns = {
         "demand_type": types.astype(object),
-        "abc_class": _abc_classes(panel, value, settings),
-        "value": value,
         "adi": adi,
         "cv2": cv2,
         **_naive_errors(values),
-        **_recent_behaviour(ordinary or panel),
+        **_recent_behaviour(ordinary),
         "ceiling": _ceiling(panel),
-        "whole": (np.nan_to_num(values) % 1 == 0).all(axis=1),
+        "whole": ~(np.floor(values) < values).any(axis=1),
     }
     return pd.DataFrame(columns, index=panel.codes)
 

@@ -14,7 +14,7 @@ from shelfcast.prepare.signs import signs_for
 from shelfcast.prepare.spikes import repair
 from shelfcast.prepare.tags import by_step, tag
 from shelfcast.settings import Settings
-from shelfcast.util.arrays import ratio
+from shelfcast.util.arrays import as_slice, ratio
 from shelfcast.util.cache import Cache
 
 FEATURE_PREFIX = "feature:"
@@ -42,7 +42,7 @@ class TrainingData:
 
     def as_sold(self, whole: Panel) -> "TrainingData":
         """With the raw sales, which the incumbent goes by."""
-        sold = whole.values[self.rows, : self.panel.n_periods]
+        sold = whole.values[as_slice(self.rows), : self.panel.n_periods]
         return TrainingData(self.rows, self.panel.with_values(sold), self.tags)
 
 
@@ -80,10 +80,13 @@ def _without_events(panel: Panel, ahead: int) -> tuple[Panel, np.ndarray | None]
     factors = is_open * event_factors(
         panel.with_values(np.where(is_open[:, :end], panel.values, np.nan)), end + ahead
     )
+    ahead_factors = factors[:, end:].copy()  # a view would keep the whole table alive
+    if (factors[:, :end] == 1).all():
+        return panel, ahead_factors
     values = ratio(panel.values, factors[:, :end], floor=_TELLS_NOTHING)
     # A model needs at least one observation.
     values = np.where(np.isnan(values).all(axis=1, keepdims=True), panel.values, values)
-    return panel.with_values(values), factors[:, end:]
+    return panel.with_values(values), ahead_factors
 
 
 def with_repair(

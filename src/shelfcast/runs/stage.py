@@ -7,6 +7,7 @@ from shelfcast.panel import read_period
 from shelfcast.runs.folder import Place, RunFolder
 from shelfcast.runs.warm_start import TrainingPlan
 from shelfcast.settings.root import Settings
+from shelfcast.util import memory
 from shelfcast.util.files import link
 
 
@@ -39,6 +40,7 @@ class Stage:
     def __call__(self, run: RunFolder, settings: Settings) -> None:
         if not self.is_reused(run):
             self.function(run, settings if self.reads_sales else as_ingested(run, settings))
+            memory.release()
             return
         for place in self.outs:
             if (earlier := run.champion_contest / place.relative).exists():

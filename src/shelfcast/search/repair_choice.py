@@ -10,6 +10,9 @@ from shelfcast.model import SEGMENTS
 from shelfcast.models import roster
 from shelfcast.models.rule import Rule
 from shelfcast.panel import Panel
+from shelfcast.util.arrays import seeded_subset
+
+_MOST_ITEMS = 5000
 
 
 def segments_to_repair(panel: Panel, windows: Windows, runner: ModelRunner) -> tuple[str, ...]:
@@ -24,7 +27,8 @@ def segments_to_repair(panel: Panel, windows: Windows, runner: ModelRunner) -> t
     models = {name: runner.build(name) for name in names}
     rules = [name for name in names if isinstance(models[name], Rule)] or ["moving_average", "tsb"]
     pooled = [name for name, m in models.items() if not (m.traits.per_item or m.traits.costly)]
-    raw = [split_at(panel, windows, origin, runner) for origin in windows.validation]
+    sample = panel.take(seeded_subset(panel.n_items, _MOST_ITEMS, settings.seed))
+    raw = [split_at(sample, windows, origin, runner) for origin in windows.validation]
     segments = _gaining(raw, SEGMENTS, rules, runner)
     if segments and pooled:
         judge = "xgboost_tweedie" if "xgboost_tweedie" in pooled else pooled[0]

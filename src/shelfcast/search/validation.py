@@ -55,7 +55,7 @@ def on_windows(
             for batch, trial, _ in live
             for window in due
         ]
-        results = iter(runner.run(requests, "search"))
+        results = runner.run(requests, "search")
         truth = truth_of(seen).credible
         for batch, trial, forecasts in live:
             own = [next(results) for _ in due]

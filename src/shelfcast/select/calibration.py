@@ -19,9 +19,10 @@ from shelfcast.model import LEVELS, SEGMENTS
 from shelfcast.recipe import SegmentCalibration
 from shelfcast.select.correlation import best_correlation
 from shelfcast.select.tail import unforeseen_share
+from shelfcast.util import parallel
 from shelfcast.util.arrays import ratio, seeded_subset
 
-_MOST_ROWS = 6000
+_MOST_ROWS, _MOST_CELLS = 6000, 72_000
 _ROUNDS = 5
 _MODELS_SHARE = 0.6
 """Of the models' own quantiles in the mix, until the backtest shows otherwise."""
@@ -36,12 +37,13 @@ def calibrate(backtest: Backtest, mean: np.ndarray) -> dict[str, SegmentCalibrat
     scored = ~np.isnan(backtest.actual).all(axis=1)
     names = [name for name, each in backtest.models.items() if each.quantiles is not None]
     backtest = replace(backtest, models={name: backtest.models[name] for name in names})
-    calibration = {}
-    for segment in SEGMENTS:
+
+    def of(segment: str) -> SegmentCalibration:
         rows = np.flatnonzero(scored & (backtest.segments == segment))
-        rows = rows[seeded_subset(len(rows), _MOST_ROWS)]
-        calibration[segment] = _calibrate_segment(backtest.take(rows), mean[rows])
-    return calibration
+        rows = rows[seeded_subset(len(rows), min(_MOST_ROWS, _MOST_CELLS // mean.shape[1]))]
+        return _calibrate_segment(backtest.take(rows), mean[rows])
+
+    return dict(zip(SEGMENTS, parallel.in_threads(of, SEGMENTS), strict=True))
 
 
 def distribute(
@@ -65,7 +67,7 @@ def distribute(
 
 
 def _calibrate_segment(truth: Backtest, mean: np.ndarray) -> SegmentCalibration:
-    names = list(truth.models)
+    names = [name for name, own in truth.models.items() if own.ran.any() or not len(mean)]
     prior = {name: _MODELS_SHARE / len(names) for name in names}
     if not len(mean):
         return SegmentCalibration(weights=prior)
@@ -75,7 +77,7 @@ def _calibrate_segment(truth: Backtest, mean: np.ndarray) -> SegmentCalibration:
     size = np.fmax(truth.tags["noise"].to_numpy(float), 0.1 * mean.mean(axis=1))
     emphasis = ratio(1.0 + 0 * size, np.sqrt(size), otherwise=0.0)
 
-    sources = _sources(truth.tags, mean, truth.models)
+    sources = _sources(truth.tags, mean, {name: truth.models[name] for name in names})
     picked = _pick(sources, truth.actual, emphasis)
     weights = {name: prior[name] + trust * (picked[name] - prior[name]) for name in names}
     weights = {name: round(weight, 3) for name, weight in weights.items() if weight >= 0.05}

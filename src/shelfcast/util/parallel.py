@@ -6,22 +6,24 @@ import math
 import os
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor, as_completed
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from importlib import import_module
 from typing import TypeVar
 
-from shelfcast.util import progress
+from shelfcast.util import memory, progress
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 
 _executor: ContextVar[Executor | None] = ContextVar("executor", default=None)
+_pool_sizes: dict[Executor | None, int] = {}
 # Each job runs on one thread, so that results do not depend on how many jobs run at once.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_MOST_THREADS = 4  # more would mostly wait for the interpreter, each with its arrays in memory
 
 
 @contextmanager
@@ -60,7 +62,20 @@ def _pool(workers: int) -> Executor:
     executor: Executor = ProcessPoolExecutor(
         workers, timeout=300, env=_ONE_THREAD, initializer=_start_worker, initargs=(os.getpid(),)
     )
+    _pool_sizes[executor] = workers
     return executor
+
+
+def in_threads(work: Callable[[Job], Result], jobs: Iterable[Job]) -> list[Result]:
+    """`work(job)` for each job, on the cores of the local workers while those are idle.
+
+    This is for arithmetic on arrays that would take longer to send to a worker than to do.
+    """
+    threads = min(_pool_sizes.get(_executor.get(), 1), _MOST_THREADS)
+    if threads == 1:
+        return [work(job) for job in jobs]
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(work, jobs))
 
 
 def run(work: Callable[[Job], Result], jobs: Sequence[Job], label: str = "") -> list[Result]:
@@ -76,7 +91,7 @@ def run(work: Callable[[Job], Result], jobs: Sequence[Job], label: str = "") -> 
             return results
         futures: list[Future[Result]] = []
         try:
-            futures.extend(executor.submit(work, job) for job in jobs)
+            futures.extend(executor.submit(_tidily, work, job) for job in jobs)
             for future in as_completed(futures):
                 future.result()
                 tick()
@@ -87,6 +102,13 @@ def run(work: Callable[[Job], Result], jobs: Sequence[Job], label: str = "") -> 
             for future in futures:
                 future.cancel()
         return [future.result() for future in futures]
+
+
+def _tidily(work: Callable[[Job], Result], job: Job) -> Result:
+    """An idle worker would hold on to the memory of its largest job."""
+    result = work(job)
+    memory.release()
+    return result
 
 
 def _start_worker(parent: int) -> None:

@@ -9,6 +9,8 @@ import pyarrow.parquet as pq
 
 from shelfcast.util.files import replacing
 
+_GROUP_CELLS = 4_000_000  # Arrow needs several times a row group's size to write or read it
+
 
 def write_arrays(arrays: dict[str, np.ndarray], path: Path) -> None:
     """Two-dimensional arrays with the same rows, as a Parquet table with a list in each cell."""
@@ -16,15 +18,23 @@ def write_arrays(arrays: dict[str, np.ndarray], path: Path) -> None:
         name: pa.FixedSizeListArray.from_arrays(array.ravel(), array.shape[1])
         for name, array in arrays.items()
     }
-    pq.write_table(pa.table(columns), path, compression="zstd")
+    rows = _GROUP_CELLS // sum(array.shape[1] for array in arrays.values()) + 1
+    pq.write_table(pa.table(columns), path, row_group_size=rows, compression="zstd")
 
 
 def read_arrays(path: Path) -> dict[str, np.ndarray]:
-    table = pq.read_table(path)
-    return {
-        name: column.combine_chunks().flatten().to_numpy().reshape(-1, column.type.list_size)
-        for name, column in zip(table.column_names, table.columns, strict=True)
-    }
+    with pq.ParquetFile(path) as file:
+        size, start = file.metadata.num_rows, 0
+        arrays = {
+            each.name: np.empty((size, each.type.list_size), each.type.value_type.to_pandas_dtype())
+            for each in file.schema_arrow
+        }
+        for group in map(file.read_row_group, range(file.num_row_groups if size else 0)):
+            for name, array in arrays.items():
+                values = group[name].combine_chunks().flatten().to_numpy()
+                array[start : start + len(group)] = values.reshape(len(group), -1)
+            start += len(group)
+    return arrays
 
 
 def write_frame(frame: pd.DataFrame, path: Path) -> None:

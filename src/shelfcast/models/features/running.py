@@ -1,14 +1,18 @@
 """Running statistics of many series at once. Column `o` of a table has seen periods before `o`."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from shelfcast.calendar import Calendar, Period
 from shelfcast.models.features.design import Rows
+from shelfcast.panel import Panel
+from shelfcast.util import parallel
 from shelfcast.util.arrays import fill, ratio, shifted
+
+Result = TypeVar("Result")
 
 
 class Pace(NamedTuple):
@@ -41,6 +45,11 @@ def chunks(n_items: int, n_periods: int, steps: int = 0) -> Iterator[np.ndarray]
     size = max(_CHUNK_CELLS // max(n_periods + _CELLS_A_STEP * steps, 1), 1)
     for start in range(0, n_items, size):
         yield np.arange(start, min(start + size, n_items))
+
+
+def over_chunks(work: Callable[[np.ndarray], Result], panel: Panel) -> list[Result]:
+    """What `work` makes of each chunk's item positions. An empty panel has one, empty chunk."""
+    return parallel.in_threads(work, list(chunks(*panel.values.shape)) or [np.arange(0)])
 
 
 def running_sum(values: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 from shelfcast.calendar import Calendar, Period
 from shelfcast.distribution import SCORES
 from shelfcast.model import LEVELS, Fitted, Forecast, Model, Traits
-from shelfcast.models.features.running import chunks
+from shelfcast.models.features.running import over_chunks
 from shelfcast.models.gaps import packed
 from shelfcast.models.pattern.cycles import without_cycles
 from shelfcast.models.pattern.levels import is_noise, latest_step, line_through, steady_trend
@@ -34,7 +34,10 @@ class Pattern(Model, Fitted):
         return self
 
     def eligible(self, panel: Panel) -> np.ndarray:
-        return np.asarray(_continued(panel, self.context.horizon)[2])
+        horizon = self.context.horizon
+        return np.concatenate(
+            over_chunks(lambda rows: _continued(panel.take(rows), horizon)[2], panel)
+        )
 
     def predict(self, panel: Panel, horizon: int) -> Forecast:
         mean, quantiles, clear = _continued(panel, horizon)
@@ -44,27 +47,22 @@ class Pattern(Model, Fitted):
 
 def _continued(panel: Panel, horizon: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Means and quantiles by step, and which items' are beyond doubt."""
-    mean = np.empty((panel.n_items, horizon))
-    quantiles = np.empty((*mean.shape, len(LEVELS)))
-    clear = np.empty(panel.n_items, dtype=bool)
-    for rows in chunks(panel.n_items, panel.n_periods, horizon):
-        part, period = panel.take(rows), panel.calendar.period
-        values, ahead, cyclic = without_cycles(part, horizon)
-        step, trend = latest_step(values, period), steady_trend(values, period, horizon)
-        level, spread, flat = _flat(values, period)
-        kinds = [step.clear[:, None], trend.clear[:, None]]
-        centre = ahead * np.select(kinds, [step.after[:, None], trend.ahead], level)
-        noise = ahead * np.select(kinds, [step.noise[:, None], trend.noise], spread)
-        doubt, before = (step.clear * step.doubt)[:, None], ahead * fill(step.before, 0.0)[:, None]
-        mean[rows] = centre + doubt * (before - centre)
-        quantiles[rows] = _quantiles(centre, noise, before, doubt)
-        clear[rows] = (
-            (step.clear | trend.clear | (cyclic & flat))
-            & np.isfinite(mean[rows] + noise).all(axis=1)
-            & _as_last_year(values, part.calendar, horizon, trend.clear & ~step.clear)
-            & ~follows_covariates(part, horizon)
-        )
-    return mean, quantiles, clear
+    period = panel.calendar.period
+    values, ahead, cyclic = without_cycles(panel, horizon)
+    step, trend = latest_step(values, period), steady_trend(values, period, horizon)
+    level, spread, flat = _flat(values, period)
+    kinds = [step.clear[:, None], trend.clear[:, None]]
+    centre = ahead * np.select(kinds, [step.after[:, None], trend.ahead], level)
+    noise = ahead * np.select(kinds, [step.noise[:, None], trend.noise], spread)
+    doubt, before = (step.clear * step.doubt)[:, None], ahead * fill(step.before, 0.0)[:, None]
+    mean = centre + doubt * (before - centre)
+    clear = (
+        (step.clear | trend.clear | (cyclic & flat))
+        & np.isfinite(mean + noise).all(axis=1)
+        & _as_last_year(values, panel.calendar, horizon, trend.clear & ~step.clear)
+        & ~follows_covariates(panel, horizon)
+    )
+    return mean, _quantiles(centre, noise, before, doubt), clear
 
 
 def _quantiles(

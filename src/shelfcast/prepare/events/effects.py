@@ -13,6 +13,7 @@ from shelfcast.models.features.pools import groupings, labels_of
 from shelfcast.panel import Panel
 from shelfcast.prepare.events.occasions import Occasion, occasions
 from shelfcast.util.arrays import fill, ratio, row_mean
+from shelfcast.util.memo import Memo
 
 _ROUNDS = 4  # two feasts that met in some years take a few to be told apart
 _NEIGHBOURS = 4
@@ -23,11 +24,21 @@ _FEWEST_WITNESSES = 3
 _FEWEST_GROUPS = 8
 _SHARED_NOISE = 0.04  # relative variance, so that no item is steady enough to speak for the rest
 
+_estimated = Memo[np.ndarray]()
+
 
 def event_factors(panel: Panel, periods: int) -> np.ndarray:
     """Items x periods, as far beyond the sales as `periods` reaches; 1 where nothing applies."""
-    every, end = occasions(panel, periods), panel.n_periods
-    every = [each for each in every if each.periods[0] < end]
+    every = [each for each in occasions(panel, periods) if each.periods[0] < panel.n_periods]
+    if not every:
+        return np.ones((panel.n_items, periods))
+    effects = _estimated.get((panel.fingerprint, periods), lambda: _effects(every, panel, periods))
+    return _product(every, effects, np.arange(periods))
+
+
+def _effects(every: list[Occasion], panel: Panel, periods: int) -> np.ndarray:
+    """Occasions x items."""
+    end = panel.n_periods
     *groups, everything = (pd.factorize(labels_of(panel, name))[0] for name in groupings(panel))
     members = [everything, *groups[:2], np.arange(panel.n_items)][-1 if panel.n_items == 1 else 0 :]
     ordinary = ~np.isnan(panel.values)
@@ -37,7 +48,7 @@ def event_factors(panel: Panel, periods: int) -> np.ndarray:
             ordinary[:, each.periods[past]] &= ~each.applies[:, past]
     effects = np.ones((len(every), panel.n_items))
     factors, counted = np.ones((panel.n_items, periods)), ordinary
-    for _ in range(_ROUNDS if every else 0):
+    for _ in range(_ROUNDS):
         usual = _usual(panel, factors[:, :end], counted)
         tiers = [
             _Tier.of(member, panel.values, usual * factors[:, :end], counted) for member in members
@@ -47,13 +58,13 @@ def event_factors(panel: Panel, periods: int) -> np.ndarray:
             effects[index] = _effect(each, panel, usual, others, tiers)
             factors[:, each.periods] = others * np.where(each.applies, effects[index][:, None], 1)
         counted = ~np.isnan(panel.values)
-    return factors
+    return effects
 
 
 def _product(
-    every: list[Occasion], effects: np.ndarray, periods: np.ndarray, but: int
+    every: list[Occasion], effects: np.ndarray, periods: np.ndarray, but: int | None = None
 ) -> np.ndarray:
-    """What the other occasions do in some periods."""
+    """What the occasions, all `but` one, do in some periods."""
     product, wanted = np.ones((effects.shape[1], len(periods))), set(periods.tolist())
     for index, each in enumerate(every):
         if index != but and not wanted.isdisjoint(each.periods.tolist()):
