@@ -27,13 +27,13 @@ BAD_MODEL = ("--models", "mean")
 """Sales doubled twice in the first year, so the mean of all history is far too low."""
 
 
-def ledger(week):
-    """The export of the given week: 12 items, with codes that a number would not keep."""
+def ledger(week, items=12):
+    """The export of the given week, with item codes that a number would not keep."""
     rng = np.random.default_rng(3)
     dates = pd.date_range("2023-01-02", periods=FIRST_WEEKS + 20, freq="7D")
     growth = 2.0 ** np.minimum(np.arange(len(dates)) // 22, 2)
-    sales = rng.poisson(rng.uniform(5, 30, (12, 1)) * growth)
-    wide = pd.DataFrame(sales, pd.Index([f"{n:04d}" for n in range(12)], name="sku"), dates)
+    sales = rng.poisson(rng.uniform(5, 30, (items, 1)) * growth)
+    wide = pd.DataFrame(sales, pd.Index([f"{n:04d}" for n in range(items)], name="sku"), dates)
     known = wide.iloc[:, : FIRST_WEEKS + week - 1].rename_axis(columns="day")
     return known.stack().reset_index(name="units")
 

@@ -40,6 +40,7 @@ path.write_bytes(pickle.dumps(results))
 
 @dataclass
 class Case:
+    name: str
     model: Model
     panel: Panel
     """The items that the model is eligible for, but the last, until `LATER` periods ago."""
@@ -50,13 +51,13 @@ class Case:
 
 
 def panel_for(name, period):
-    """`pattern` takes only the items that have one, so for it they sell every other period."""
-    panel = awkward_panel(LENGTHS[period], period)
-    return (
-        panel.with_values(panel.values * (np.arange(panel.n_periods) % 2))
-        if name == "pattern"
-        else panel
+    """`pattern` takes only items that have one, and `empirical` needs months of each weekday."""
+    panel = awkward_panel(
+        220 if (name, period) == ("empirical", "day") else LENGTHS[period], period
     )
+    if name == "pattern":
+        return panel.with_values(panel.values * (np.arange(panel.n_periods) % 2))
+    return panel
 
 
 def tiny(name, context):
@@ -80,7 +81,7 @@ def fit(tmp_path_factory):
         folder = tmp_path_factory.mktemp("saved")
         fitted.save(folder)
         later = full.take(model.eligible(full))
-        return Case(model, panel, later, fitted, fitted.predict(panel, HORIZON), folder)
+        return Case(name, model, panel, later, fitted, fitted.predict(panel, HORIZON), folder)
 
     return fit
 
@@ -109,9 +110,9 @@ def assert_same(left, right, name=""):
 
 
 def test_when_fitted_then_every_eligible_item_gets_a_finite_forecast(case):
-    hard = {"constant", "billions"} | (
-        {"all_zero", "fractional"} if case.model.traits.family != "pattern" else set()
-    )
+    declined = {"pattern": {"all_zero", "fractional"}, "empirical": {"all_zero"}}
+    hard = {"constant", "billions", "all_zero", "fractional"}
+    hard -= declined.get(case.name, set())
     assert hard <= set(case.panel.codes)
     assert_sound(case.forecast, case.panel, HORIZON)
 
@@ -124,7 +125,7 @@ def test_when_history_is_longer_and_an_item_is_new_then_all_are_forecast(case):
 def test_when_used_then_the_panel_and_the_fit_are_unchanged(case):
     assert_same(case.fitted.predict(case.panel, HORIZON), case.forecast)
     period = case.panel.calendar.period
-    fresh = panel_for(case.model.traits.family, period).until(case.panel.n_periods)
+    fresh = panel_for(case.name, period).until(case.panel.n_periods)
     fresh = fresh.take(fresh.codes.get_indexer(case.panel.codes))
     np.testing.assert_array_equal(case.panel.values, fresh.values)
     assert case.panel.items.equals(fresh.items)

@@ -17,15 +17,21 @@ from shelfcast.recipe import Recipe
 
 pytestmark = pytest.mark.xdist_group("upgrade")
 
+ITEMS = 24
 # By commit, the models that its workspace is written with.
 RELEASES = {
-    "44c4a59334c9eed4e11247c51578f7a2c64e5b82": {"xgboost_tweedie", "mlp", "ets"},
-    "83686e85f3895580e03173cd197a2423c8be58e2": {"xgboost_tweedie", "gp", "arima+xgboost"},
+    "83686e85f3895580e03173cd197a2423c8be58e2": {
+        "xgboost_tweedie",
+        "gp",
+        "arima+xgboost",
+        "mlp",
+        "ets",
+    },
 }
 
 
 def export(shop, week):
-    sales = ledger(week)
+    sales = ledger(week, items=ITEMS)
     number = sales["sku"].astype(int)
     weeks = (sales["day"] - sales["day"].min()).dt.days // 7
     offer = 1.0 * ((weeks + number) % 5 == 0)
@@ -96,7 +102,7 @@ def test_when_an_old_champion_forecasts_then_it_gives_what_it_issued(upgraded):
 def test_when_an_old_workspace_is_loaded_in_python_then_it_is_whole(upgraded, tmp_path):
     result = shelfcast.load(shelfcast.load(upgraded.workspace.root).save(tmp_path / "saved"))
     pd.testing.assert_frame_equal(result.forecast, read_forecast(upgraded.published), rtol=1e-5)
-    assert len(result.totals) == len(result.plan()) == result.backtest["item"].nunique() == 12
+    assert len(result.totals) == len(result.plan()) == result.backtest["item"].nunique() == ITEMS
     assert "selected (best)" in repr(result)
     assert result.plot("0003").layout.title.text.startswith("0003")
     assert result.report(tmp_path / "r.html").read_bytes() == upgraded.latest.report.read_bytes()

@@ -15,7 +15,7 @@ from shelfcast.util.arrays import seeded_subset
 
 _FIXED: dict[str, Any] = {
     "tree_method": "hist",
-    "max_bin": 32,
+    "max_bin": 64,
     "subsample": 0.5,
     "colsample_bytree": 0.6,
     "nthread": 1,

@@ -53,9 +53,11 @@ class Xgboost(Tabular):
             "lambda": self.l2,
             "seed": self.context.seed,
         }
-        return Booster(params | self._objective(), self.trees, accelerator=self.context.accelerator)
+        return Booster(
+            params | self._own_params(), self.trees, accelerator=self.context.accelerator
+        )
 
-    def _objective(self) -> dict[str, str | float]:
+    def _own_params(self) -> dict[str, str | float]:
         return {"objective": "reg:squarederror"}
 
     def fit(self, panel: Panel) -> "BoostedFit":
@@ -100,8 +102,12 @@ class XgboostTweedie(Xgboost):
     l2: NonNegativeFloat = 1200.0
     max_rows: PositiveCount = 100_000
 
-    def _objective(self) -> dict[str, str | float]:
-        return {"objective": "reg:tweedie", "tweedie_variance_power": self.variance_power}
+    def _own_params(self) -> dict[str, str | float]:
+        return {
+            "objective": "reg:tweedie",
+            "tweedie_variance_power": self.variance_power,
+            "max_bin": 32,  # the log-linear start has the fine slopes already
+        }
 
 
 class BoostedFit(TabularFit):
