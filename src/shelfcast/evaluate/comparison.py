@@ -34,10 +34,10 @@ def scores(
     A model is scored on the items that it ran on, and its `gain` is over the incumbent on those
     same items. Each metric has a `_left_out` count of the items on which it is undefined.
     """
-    groups = {s: audit.take(audit.segments == s) for s in SEGMENTS if s in set(audit.segments)}
-    tables = [
-        _scores(part, metrics, by).assign(demand_type=segment)
-        for segment, part in {ALL: audit, **groups}.items()
+    tables = [_scores(audit, metrics, by).assign(demand_type=ALL)] + [
+        _scores(audit.take(audit.segments == segment), metrics, by).assign(demand_type=segment)
+        for segment in SEGMENTS
+        if segment in set(audit.segments)
     ]
     table = pd.concat(tables, ignore_index=True)
     table.insert(1, "demand_type", table.pop("demand_type"))

@@ -91,6 +91,7 @@ class ModelRunner:
         Each result is put together as it is asked for, so that not all are in memory twice.
         """
         plans = [list(self._jobs(request, into)) for request in requests]
+        memory.release()
         results = deque(run_jobs([job for plan in plans for _, _, job in plan], label))
         parts = [[(variant, rows) for variant, rows, _ in plan] for plan in plans]
         del plans
