@@ -9,6 +9,9 @@ import pytest
 from shop import Shop, ledger
 
 from shelfcast.flows.runtime.server import prefect_server
+from shelfcast.util.memory import spare_the_collector
+
+spare_the_collector()
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from shelfcast.runs.folder import RunFolder
 from shelfcast.runs.preflight import check_choices
 from shelfcast.settings import Settings, load_settings
 from shelfcast.stages.table import STAGES, leading_to
-from shelfcast.util import parallel
+from shelfcast.util import memory, parallel
 from shelfcast.util.files import write_json
 
 # The stage by which an earlier release's dvc.yaml notices new sales.
@@ -64,6 +64,7 @@ def _check_tracked(name: str, settings: Settings) -> None:
 
 
 if __name__ == "__main__":
+    memory.spare_the_collector()
     try:
         run_stage(sys.argv[1])
     except ShelfcastError as error:

@@ -1,7 +1,5 @@
 """Running independent jobs in this process, in worker processes, or on a cluster."""
 
-import atexit
-import gc
 import math
 import os
 import threading
@@ -115,8 +113,7 @@ def _start_worker(parent: int) -> None:
     """Make a worker end with its parent: after a kill it would otherwise run on for minutes."""
     from joblib.externals.loky import process_executor
 
-    gc.set_threshold(50_000, 20, 20)  # by default, collections take a seventh of the import time
-    atexit.register(gc.freeze)
+    memory.spare_the_collector()
     # loky takes 300 MB of growth for a leak, and would replace each worker that imports PyTorch.
     process_executor._MEMORY_LEAK_CHECK_DELAY = math.inf
 
