@@ -4,18 +4,24 @@ INSTALLED := .venv/.installed
 LOWEST := .venv-lowest
 PYTEST_FLAGS ?= --numprocesses auto --maxprocesses 4 --dist loadgroup --quiet
 
-.PHONY: demo test test-lowest test-portable lint params pins
+.PHONY: demo compiled test test-services test-lowest test-portable lint params pins
 
 demo: $(INSTALLED)  ## retrain and forecast on the simulated sample
 	@$(BIN)/shelfcast run --workspace workspace/demo
 
 # The tests start many processes, which under PYTHONDONTWRITEBYTECODE would each compile anew.
-test: $(INSTALLED)
+compiled: $(INSTALLED)
 	@$(BIN)/python -m compileall -q src flows
-	$(BIN)/pytest $(PYTEST_FLAGS)
+
+test: compiled
+	$(BIN)/pytest $(PYTEST_FLAGS) -m "not services"
+
+test-services: compiled  ## the tests that start other programs, such as a scheduler or Dask
+	$(BIN)/pytest $(PYTEST_FLAGS) -m services --dist loadfile
 
 test-lowest: $(LOWEST)/.installed  ## the tests, with every dependency at its lower bound
-	$(LOWEST)/bin/pytest $(PYTEST_FLAGS)
+	$(LOWEST)/bin/pytest $(PYTEST_FLAGS) -m "not services"
+	$(LOWEST)/bin/pytest $(PYTEST_FLAGS) -m services --dist loadfile
 
 test-portable: $(INSTALLED)  ## serve a registered model from a new environment, with no checkout
 	$(BIN)/pytest --quiet tests/serving/new_environment.py

@@ -5,10 +5,12 @@ import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
+import certifi
 import pytest
 from shop import Shop, ledger
 
 from shelfcast.flows.runtime.server import prefect_server
+from shelfcast.util import parallel
 from shelfcast.util.memory import spare_the_collector
 
 spare_the_collector()
@@ -20,6 +22,19 @@ class RunningServer:
     home: Path
 
 
+@pytest.fixture(scope="session", autouse=True)
+def one_thread():
+    """Other tests have the other cores, and BLAS would spin while it waits for them."""
+    with parallel.one_thread():
+        yield
+
+
+def one_certificate(path):
+    """A run makes several clients, and each would take 50 ms to read the whole bundle."""
+    path.write_text("".join(certifi.contents().partition("-----END CERTIFICATE-----\n")[:2]))
+    return str(path)
+
+
 @pytest.fixture(scope="session")
 def server(tmp_path_factory):
     home = tmp_path_factory.mktemp("prefect")
@@ -27,6 +42,7 @@ def server(tmp_path_factory):
         patch.delenv("MLFLOW_TRACKING_URI", raising=False)
         patch.setenv("PREFECT_API_URL", "")  # never the developer's own server or profile
         patch.setenv("PREFECT_HOME", str(home))
+        patch.setenv("PREFECT_API_SSL_CERT_FILE", one_certificate(home / "authority.pem"))
         with prefect_server(home) as running:
             import prefect.context  # noqa: F401 (it reads the environment once)
 

@@ -11,6 +11,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 from shop import Result, Shop
 
 ROOT = Path(__file__).parents[1]
@@ -37,6 +38,7 @@ def execute(line, shop):
     return Result(done.returncode, done.stdout, done.stderr)
 
 
+@pytest.mark.xdist_group("flow")
 def test_when_the_tutorial_is_followed_then_each_command_does_what_the_page_says(
     server, tmp_path, monkeypatch
 ):

@@ -14,6 +14,7 @@ from shelfcast.settings import load_settings
 pytestmark = pytest.mark.xdist_group("flow")
 
 
+@pytest.mark.services
 def test_when_the_ui_opens_then_it_serves_the_workspace_and_shows_a_killed_run_as_that(shop):
     run_id = shop.version().run_id
     shop.mlflow.update_run(run_id, "RUNNING")

@@ -10,7 +10,7 @@ from shelfcast.settings import load_settings
 from shelfcast.util import machine, parallel, progress
 from shelfcast.util.cache import key_of
 
-pytestmark = pytest.mark.xdist_group("flow")
+pytestmark = pytest.mark.services
 
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 

@@ -15,6 +15,8 @@ from shop import (
     webhook,
 )
 
+pytestmark = pytest.mark.services
+
 # The sixth field is seconds, which keeps the wait short.
 OFTEN = ("--cron", "* * * * * */20", "--timezone", "Europe/Lisbon")
 
@@ -29,7 +31,6 @@ def is_gone(url):
     return False
 
 
-@pytest.mark.xdist_group("schedule")
 def test_when_scheduled_then_a_real_server_fires_a_run_and_ends_with_the_command(tmp_path):
     (tmp_path / "home").mkdir()
     shop = Shop(tmp_path)
@@ -65,7 +66,6 @@ def test_when_scheduled_then_a_real_server_fires_a_run_and_ends_with_the_command
     assert [path for path in written if path.parent.name != "matplotlib"] == []  # its font cache
 
 
-@pytest.mark.xdist_group("flow")
 @pytest.mark.parametrize(
     ("flags", "message"),
     [

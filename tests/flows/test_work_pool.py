@@ -12,7 +12,7 @@ from shop import ledger, prefect_profile, read_forecast, webhook
 from shelfcast.errors import InputError
 from shelfcast.runs.workspace import RunState
 
-pytestmark = pytest.mark.xdist_group("flow")
+pytestmark = pytest.mark.services
 
 DEPLOY = (
     "--no-prompt deploy shelfcast.flows.schedule.scheduled_retrain "

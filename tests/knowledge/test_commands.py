@@ -1,7 +1,9 @@
 import pandas as pd
+import pytest
 from shop import Shop, ledger, read_forecast
 
 
+@pytest.mark.xdist_group("flow")
 def test_when_a_planner_adds_what_they_know_then_every_command_carries_it(server, tmp_path):
     import mlflow.pyfunc
 

@@ -157,6 +157,7 @@ def test_when_there_is_one_period_then_a_network_says_it_cannot_learn():
         forecast(Mlp, make_panel([3]))
 
 
+@pytest.mark.services
 def test_when_two_processes_train_from_a_pool_worker_then_they_match_one():
     panel = mixed_panel(8, 40)
     model = Mlp(context=CPU, max_steps=24, batch_size=64, dropout=0.0)

@@ -15,7 +15,7 @@ from shop import Shop, assignments, ledger, read_forecast
 import shelfcast
 from shelfcast.recipe import Recipe
 
-pytestmark = pytest.mark.xdist_group("upgrade")
+pytestmark = pytest.mark.services
 
 ITEMS = 24
 # By commit, the models that its workspace is written with.

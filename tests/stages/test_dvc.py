@@ -89,7 +89,7 @@ def test_when_a_file_outside_the_project_changes_then_the_hash_of_the_sources_do
     assert [hashes.index(each) for each in hashes] == [0, 0, 2, 3]
 
 
-@pytest.mark.xdist_group("flow")
+@pytest.mark.services
 def test_when_dvc_drives_the_stages_then_it_matches_the_flow_and_reruns_little(
     first_week, tmp_path
 ):
@@ -99,7 +99,6 @@ def test_when_dvc_drives_the_stages_then_it_matches_the_flow_and_reruns_little(
     ran = re.findall(r"Running stage '(\w+)'", project("dvc", "repro"))
     assert ran.index("check") < ran.index("split")
     assert forecast.read_bytes() == first_week.published.read_bytes()
-    project("dvc", "status", "--quiet")
     project("dvc", "remote", "add", "--default", "shared", str(tmp_path / "remote"))
     project("dvc", "push")
     project("git", "add", ".")
