@@ -31,21 +31,19 @@ def no_room_above(size):
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
 
 
-def test_when_a_run_stops_on_the_way_then_the_old_results_stand_and_no_stage_runs_twice(shop):
-    # Around the steps that write outside the run's folder. benchmarks/replay.py kills every step.
-    stops = ("ingest", "check", "select", "forecast", "version", "register", "publish")
-    before = shop.published.read_bytes()
+def test_when_a_run_stops_at_any_step_then_the_old_results_stand_and_no_stage_runs_twice(shop):
+    before, names = shop.published.read_bytes(), [stage.name for stage in STAGES]
     shop.export(ledger(week=2))
     started, contest = [], {"policy__full_every": 1, "gate__tolerance": 0.3}
     with progress.watched_by(lambda label, _, total: total or started.append(label)):
-        for name in stops:
+        for name in names[: names.index("publish") + 1]:
             with at_step(name, interrupt):
                 assert shop.run(**contest).code == 1
             assert shop.attempts()[-1] == ("KILLED", f"Stopped in {name}: It was interrupted.")
             assert (shop.champion, shop.published.read_bytes()) == (1, before)
         assert shop.run(**contest).code == 0
-    # Each was announced once to run, and once more if it was stopped.
-    assert {started.count(each.name) - (each.name in stops) for each in STAGES if each.outs} == {1}
+    # Each was announced once to be stopped, and once to run.
+    assert {started.count(stage.name) for stage in STAGES if stage.outs} == {2}
     assert (shop.champion, len(shop.workspace.runs())) == (2, 2)
     # The last attempt had only to publish, so it finished the run that holds the model.
     assert [status for status, _ in shop.attempts()[-2:]] == ["KILLED", "FINISHED"]

@@ -99,6 +99,7 @@ def test_when_dvc_drives_the_stages_then_it_matches_the_flow_and_reruns_little(
     ran = re.findall(r"Running stage '(\w+)'", project("dvc", "repro"))
     assert ran.index("check") < ran.index("split")
     assert forecast.read_bytes() == first_week.published.read_bytes()
+    project("dvc", "status", "--quiet")
     project("dvc", "remote", "add", "--default", "shared", str(tmp_path / "remote"))
     project("dvc", "push")
     project("git", "add", ".")
